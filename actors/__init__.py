@@ -1,0 +1,1 @@
+"""Private: the Ray actors, their start-up and their recovery."""

@@ -1,0 +1,26 @@
+"""Names for the array types that cross module boundaries."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bools = NDArray[np.bool_]
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Keys = NDArray[np.uint64]
+Array = NDArray[Any]
+
+_Item = TypeVar("_Item", bound=np.generic)
+
+
+def with_room(array: NDArray[_Item], length: int, fill: float = 0) -> NDArray[_Item]:
+    """Return `array` if it has `length` rows, else a padded copy with room to grow further."""
+    if len(array) >= length:
+        return array
+    grown = np.zeros((max(length, len(array) * 5 // 4), *array.shape[1:]), array.dtype)
+    grown[: len(array)] = array
+    if fill:
+        grown[len(array) :] = fill
+    return grown

@@ -1,0 +1,1 @@
+"""The mutable, shardable graph."""

@@ -1,0 +1,1 @@
+"""Resident RR sets and walks: growing, storing and repairing them."""

@@ -1,0 +1,14 @@
+"""Limits on input. Each is far above real use; docs/limits.md lists them for users."""
+
+BODY_BYTES = 32 * 2**20
+BATCH_EVENTS = 100_000
+ID_LENGTH = 512
+K = 100_000
+LISTED_USERS = 1_000_000
+POLYGON_VERTICES = 200_000
+NESTING = 32
+# Every user has a row for every layer and activity type in use.
+LAYERS = 32
+ACTIVITY_TYPES = 32
+# Samplers hold weights in single precision, and sum them.
+WEIGHT = 1e30

@@ -1,0 +1,1 @@
+"""The selection methods and their registry."""

@@ -1,0 +1,1 @@
+"""Choosing seeds from an index, and scoring them."""

@@ -1,0 +1,1 @@
+"""Influence trees and the methods that run on them."""

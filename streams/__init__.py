@@ -1,0 +1,1 @@
+"""Private: the event codec, files, Kafka and the durable store."""
