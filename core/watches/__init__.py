@@ -1,0 +1,1 @@
+"""Standing queries, and when to replace their seeds."""
