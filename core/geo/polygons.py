@@ -110,7 +110,7 @@ class _Reader:
             ) from None
         if len(points) < 4:
             raise InputError(
-                f"a ring needs at least 4 positions, the last equal to the first, not {len(points)}",
+                f"a closed ring needs at least 4 positions, not {len(points)}",
                 field,
             )
         _check_positions(points, field)

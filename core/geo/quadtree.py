@@ -229,7 +229,8 @@ def _split(tree: _Arrays, cell: int) -> None:
             bounds[child, axis] = (low + high) / 2 if upper else low
             bounds[child, axis + 2] = high if upper else (low + high) / 2
     cells[cell, _CHILD] = first
-    while (user := cells[cell, _HEAD]) != _NONE:
+    while cells[cell, _HEAD] != _NONE:
+        user = cells[cell, _HEAD]
         _unlink(tree, user)
         child = _quarter(tree, cell, user)
         _link(tree, user, child)
@@ -242,7 +243,8 @@ def _merge(tree: _Arrays, cell: int) -> None:
     cells = tree.cells
     first = cells[cell, _CHILD]
     for child in range(first, first + 4):
-        while (user := cells[child, _HEAD]) != _NONE:
+        while cells[child, _HEAD] != _NONE:
+            user = cells[child, _HEAD]
             _unlink(tree, user)
             _link(tree, user, cell)
     cells[cell, _CHILD] = _NONE
