@@ -1,0 +1,120 @@
+"""Where a command finds its network: in files, on a service, or in a data folder."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ...core.progress import Progress
+from .file_flags import FILE_FLAGS, given_inputs
+from .flags import FILE, FOLDER, Group, Values, flag, pick, refuse, secret, section, spelt
+from .setting_flags import SETTING_FLAGS, given_settings
+from .terminal import progress
+
+if TYPE_CHECKING:
+    from ...core.dataset import Dataset
+    from ...core.engine import Engine
+    from ...core.settings import Settings
+    from ...streams.files import Inputs
+    from ..client import Client
+    from ..verbs import Verbs
+
+SERVICE_FLAGS = section(
+    "A running service",
+    flag("--url", metavar="URL", help="Its address, such as http://127.0.0.1:8642."),
+    flag("--token-file", type=FILE, help="Holds its token. Or set SEEDSTREAM_TOKEN."),
+)
+(_DATA_DIR,) = section(
+    "A stored network",
+    flag("--data-dir", type=FOLDER, help="A service's folder, or a backup. It is only read."),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Exactly one of `inputs`, `client` and `data_dir` is set."""
+
+    inputs: Inputs | None = None
+    settings: Values = field(default_factory=dict)
+    client: Client | None = None
+    data_dir: Path | None = None
+
+    def engine(self, progress: Progress) -> Engine:
+        """The network in this process: a copy, if it is a service's or a folder's."""
+        from ...core.engine import Engine
+
+        if self.inputs is not None:
+            dataset, settings = self.dataset(progress)
+            return Engine.create(settings, dataset, progress=progress)
+        from ...streams.store import Store, decode_state
+
+        if self.client is not None:
+            progress("fetching the network", 0, 0)
+            return Engine.restore(decode_state(self.client._state()), progress=progress)
+        assert self.data_dir is not None
+        progress("reading the store", 0, 0)
+        with Store(self.data_dir, read_only=True) as store:
+            stored = store.load()
+        engine = Engine.restore(stored.state, progress=progress)
+        for batch in stored.batches():
+            engine.apply(batch)
+        return engine
+
+    def dataset(self, progress: Progress) -> tuple[Dataset, Settings]:
+        """The network as plain arrays, and its settings."""
+        if self.inputs is None:
+            engine = self.engine(progress)
+            return engine.dataset(), engine.settings
+        from ...core.settings import Settings
+        from ..loading import load_files
+
+        settings = Settings(**self.settings)
+        return load_files(self.inputs, settings, progress), settings
+
+    @contextmanager
+    def opened(self) -> Iterator[Verbs]:
+        """Something to ask, with progress shown until the block ends."""
+        with progress(kernels=self.client is None) as report:
+            if self.client is not None:
+                report("waiting for the service", 0, 0)
+                with self.client:
+                    yield self.client
+            else:
+                from ..network import Network
+
+                yield Network(self.engine(report))
+
+
+def given_client(values: Values) -> Client | None:
+    """A client of the service that the flags name, if they name one."""
+    if "url" not in values:
+        refuse(pick(values, SERVICE_FLAGS), "without --url")
+        return None
+    from ..client import Client
+
+    return Client(values["url"], token=secret(values, "token_file", "SEEDSTREAM_TOKEN"))
+
+
+def _source(values: Values) -> Source:
+    places = [spelt(name) for name in ("url", "data_dir") if name in values]
+    if len(places) > 1:
+        raise click.UsageError("give --url or --data-dir, not both")
+    client = given_client(values)
+    if places:
+        why = f"with {places[0]}: that network has its own data and settings"
+        refuse(pick(values, FILE_FLAGS + SETTING_FLAGS), why)
+        return Source(client=client, data_dir=values.get("data_dir"))
+    inputs = given_inputs(pick(values, FILE_FLAGS))
+    if inputs is None:
+        raise click.UsageError("name a network: --edges FILE, --url URL or --data-dir FOLDER")
+    return Source(inputs, given_settings(values))
+
+
+SERVICE = Group("client", SERVICE_FLAGS, given_client)
+LIVE_SOURCE = Group("source", (*SERVICE_FLAGS, _DATA_DIR), _source)
+SOURCE = Group("source", (*FILE_FLAGS, *SETTING_FLAGS, *SERVICE_FLAGS, _DATA_DIR), _source)
