@@ -12,3 +12,9 @@ LAYERS = 32
 ACTIVITY_TYPES = 32
 # Samplers hold weights in single precision, and sum them.
 WEIGHT = 1e30
+# The service's: requests being read or answered, for queries and for changes each.
+CONCURRENT_REQUESTS = 64
+# Of those, queries that need a copy of the network.
+COSTLY_QUERIES = 16
+WATCHES = 1_000
+WATCH_STREAMS = 1_000
