@@ -76,6 +76,7 @@ def _check_size(data: bytes) -> None:
 
 
 def _decode(decoder: msgspec.json.Decoder[Any] | msgspec.msgpack.Decoder[Any], data: bytes) -> Any:
+    data = data.removeprefix(codecs.BOM_UTF8)
     try:
         return decoder.decode(data)
     except msgspec.ValidationError as error:
@@ -89,8 +90,6 @@ def _decode(decoder: msgspec.json.Decoder[Any] | msgspec.msgpack.Decoder[Any], d
     fault = fault[:1].lower() + fault[1:] if data else "it is empty"
     if isinstance(decoder, msgspec.msgpack.Decoder):
         raise InputError(f"the body is not valid MessagePack: {fault}")
-    if data.startswith(codecs.BOM_UTF8 + b"{") or data.startswith(codecs.BOM_UTF8 + b"["):
-        return _decode(decoder, data[len(codecs.BOM_UTF8) :])
     raise _not_finite(decoder, data) or InputError(f"the body is not valid JSON: {fault}")
 
 
