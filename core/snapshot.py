@@ -21,7 +21,7 @@ _Value = TypeVar("_Value")
 
 
 class Ties(NamedTuple):
-    """One row for each edge of each layer. A chance is a probability, or under lt a weight."""
+    """One row for each edge, layer after layer. A chance is a probability, or under lt a weight."""
 
     sources: Ints
     targets: Ints
@@ -29,7 +29,7 @@ class Ties(NamedTuple):
 
 
 class Seats(NamedTuple):
-    """One row for each member of each shared activity. Activities are numbered over all types."""
+    """One row for each member of each shared activity, by activity. All types are together."""
 
     users: Ints
     activities: Ints
@@ -57,6 +57,11 @@ class Snapshot:
     def size(self) -> int:
         """The number of users."""
         return len(self.dataset.users)
+
+    @property
+    def tie_count(self) -> int:
+        """The number of edges and shared memberships."""
+        return len(self.ties.sources) + len(self.seats.users)
 
     @property
     def ties(self) -> Ties:

@@ -63,7 +63,7 @@ class Simulator:
         self._network = _network(snapshot)
         self._key = stream(snapshot.settings.random_seed, purpose)
         self._threads = threads
-        self._ties = 1 + snapshot.size + len(snapshot.ties.sources) + len(snapshot.seats.users)
+        self._ties = 1 + snapshot.size + snapshot.tie_count
 
     def spread(
         self, seeds: Ints, audience: Bools, runs: int, progress: Progress = silent

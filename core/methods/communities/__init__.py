@@ -1,0 +1,1 @@
+"""Community LeaderRank, and the community finders that it builds on."""

@@ -1,0 +1,1 @@
+"""Methods that rank users by scores passed along ties."""

@@ -1,0 +1,1 @@
+"""The classic methods that draw their own cascades for each query."""
