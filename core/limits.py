@@ -18,3 +18,5 @@ CONCURRENT_REQUESTS = 64
 COSTLY_QUERIES = 16
 WATCHES = 1_000
 WATCH_STREAMS = 1_000
+# The nodes of all influence trees, which take about 17 bytes each.
+TREE_NODES = 200_000_000
