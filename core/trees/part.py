@@ -1,0 +1,154 @@
+"""One shard's part of the tree index."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Ints, with_room
+from ..graph.lists import Arena, Lists
+from ..shard import Shard
+from . import growth
+from .bundles import Bundle, distinct, joined
+from .cells import CellLists, Ranking, Tally
+from .growth import NODE, Ties
+from .ties import CERTAIN, cutoff, strong_ties
+
+# Roots for one thread at a time.
+_BLOCK = 2048
+
+
+class Survey(NamedTuple):
+    """The audience of the query in hand, as one shard sees it."""
+
+    roots: Bools
+    """By local number."""
+    allowed: Bools
+    """By global number."""
+    rankings: list[Ranking]
+    """Between them they hold each root once."""
+
+
+class TreePart:
+    """The strong ties and the trees of a shard's users, and who is in which tree.
+
+    A node takes 12 bytes in its tree, which is the root's list of influencers, and 5 in its user's
+    list of influencees.
+    """
+
+    def __init__(self, shard: Shard) -> None:
+        self.shard = shard
+        self.least = cutoff(shard.settings.threshold)
+        self.ties = Lists()
+        self.trees = Lists()
+        """Both by local user number."""
+        self.influencees = Lists()
+        """By global user number: the local numbers of the roots whose trees hold the user."""
+        self.nodes = 0
+        self.tally = Tally()
+        self.cells = CellLists(shard.quadtree, self.tally)
+        self.grown: list[Bundle] = []
+        """Trees that wait for `install` or `replace`."""
+        self.survey: Survey | None = None
+        self._tops = np.zeros(0, np.int32)
+        self.reach()
+
+    @property
+    def nbytes(self) -> int:
+        parts = (self.ties, self.trees, self.influencees, self.tally, self.cells, self._tops)
+        return sum(part.nbytes for part in parts)
+
+    def reach(self) -> None:
+        """Make room for new users."""
+        graph = self.shard.graph
+        own = graph.local_count(graph.users)
+        self.ties.reach(own)
+        self.trees.reach(own)
+        self._tops = with_room(self._tops, own)
+        self.influencees.reach(graph.users)
+        self.tally.reach(graph.users)
+
+    def retie(self, users: Ints, members: Arena) -> tuple[Ints, Ints]:
+        """Work out own users' strong ties. Returns those for whom they changed, with their tops."""
+        shard = self.shard
+        new = strong_ties(shard.graph, members, users, shard.settings.threshold)
+        local = users // shard.count
+        sizes, items, _ = self.ties.read(local)
+        changed = sizes != new.sizes
+        differ = items[np.repeat(~changed, sizes)] != new.items[np.repeat(~changed, new.sizes)]
+        changed[np.repeat(np.flatnonzero(~changed), sizes[~changed])[differ]] = True
+        self.ties.assign(local, new.sizes, new.items)
+        self._tops[local] = tops = growth.tops_of(new)
+        return users[changed], tops[changed]
+
+    def stale(self, changed: Ints, tops: Ints) -> Ints:
+        """The roots, by global number, whose trees may differ now that these users' ties do."""
+        users = self.shard.graph.users
+        roots = distinct(self.influencees.read(changed)[1])
+        offers = np.zeros(users)
+        offers[changed] = np.maximum(tops, 1) / CERTAIN
+        stale = np.zeros(len(roots), np.bool_)
+        growth.mark_stale(self.trees.arena, roots, offers, self.least, np.empty(users), stale)
+        return roots[stale] * self.shard.count + self.shard.number
+
+    def grow(self, roots: Ints, borrowed: Bundle | None, room: int) -> int:
+        """Grow own roots' trees, and return their nodes. It gives up soon after `room` nodes.
+
+        A lone shard has all ties. Any other must be lent those that the trees can hold.
+        """
+        users = self.shard.graph.users
+        ties = Ties(self.ties.arena, self._tops)
+        if borrowed is not None:
+            ties = Ties(borrowed.arena(users), np.zeros(users, np.int32))
+            ties.tops[borrowed.owners] = growth.tops_of(borrowed)
+        counts: list[int] = []
+
+        def grow_block(first: int) -> list[Bundle]:
+            waiting, bundles = roots[first : first + _BLOCK], []
+            while len(waiting) and sum(counts) <= room:
+                bundles.append(growth.grow(ties, waiting, users, self.least))
+                counts.append(len(bundles[-1].items) // NODE)
+                waiting = waiting[len(bundles[-1].owners) :]
+            return bundles
+
+        for bundles in self.shard.in_parallel(grow_block, range(0, len(roots), _BLOCK)):
+            self.grown += bundles
+        return sum(counts)
+
+    def install(self) -> None:
+        """Take the grown trees, in ascending order of their roots, as the first."""
+        sizes = np.zeros(len(self.trees.sizes), np.int64)
+        total = sum(len(bundle.items) for bundle in self.grown)
+        # The spare end costs nothing until it is used, and saves the first event from repacking.
+        items = np.empty(total + total // 2, np.int32)
+        end = total
+        while self.grown:
+            bundle = self.grown.pop()
+            sizes[bundle.owners // self.shard.count] = bundle.sizes
+            items[end - len(bundle.items) : end] = bundle.items
+            end -= len(bundle.items)
+        self.trees = Lists.packed(sizes, items[:total])
+        self.trees.arena = self.trees.arena._replace(items=items)
+        self.influencees = self.trees.transposed(self.shard.graph.users, NODE)
+        self.nodes = total // NODE
+
+    def replace(self, removed: Ints) -> int:
+        """Put the grown trees in the old ones' places, and drop those of removed users.
+
+        Returns the number of nodes that the shard then holds.
+        """
+        shard = self.shard
+        gone = Bundle(removed, np.zeros(len(removed), np.int64), np.empty(0, np.int32))
+        new = joined([*self.grown, gone])
+        new = new._replace(owners=new.owners // shard.count)
+        self.grown = []
+        lost = np.empty((2, int(self.trees.sizes[new.owners].sum()) // NODE), np.int32)
+        won = np.empty((2, len(new.items) // NODE), np.int32)
+        marks = np.zeros(shard.graph.users, np.bool_)
+        losses, wins = growth.compare(self.trees.arena, new, marks, lost, won)
+        order = np.argsort(lost[0, :losses])
+        growth.forget(self.influencees.arena, lost[0, order], lost[1, order], marks)
+        self.influencees.append(won[0, :wins], won[1, :wins])
+        self.trees.assign(*new)
+        shard.quadtree.touch(new.owners)
+        self.nodes += wins - losses
+        return self.nodes
