@@ -20,3 +20,12 @@ WATCHES = 1_000
 WATCH_STREAMS = 1_000
 # The nodes of all influence trees, which take about 17 bytes each.
 TREE_NODES = 200_000_000
+# An archive may expand EXPANSION times, or to EXPANDED_BYTES if that is more. Real ones: 3-30.
+EXPANSION = 200
+EXPANDED_BYTES = 32 * 2**20
+LINE_BYTES = 16 * 2**20
+# Formats that are parsed whole: XML, GML, Pajek, JSON, xlsx.
+DOCUMENT_BYTES = 2**30
+SHEET_CELLS = 50_000_000
+# Users that a file only counts, as a matrix does with its size, and that have no edge.
+UNNAMED_USERS = 5_000_000
