@@ -6,11 +6,11 @@ from abc import abstractmethod
 import numpy as np
 
 from ..arrays import Ints
-from ..errors import InputError
-from ..geo.regions import Region
+from ..errors import CostlyQuery, InputError
 from ..methods.base import Chooser, Problem
-from ..shards import Shards, each
-from . import greedy, index, survey
+from ..select.live import Live
+from ..shards import each
+from . import greedy, resident, survey
 from .bundles import distinct
 from .forest import USER, Branches, plant
 from .greedy import CHOSEN, EVALUATIONS, EXHAUSTED, NEEDS_CANDIDATES, REACHED
@@ -18,8 +18,9 @@ from .greedy import CHOSEN, EVALUATIONS, EXHAUSTED, NEEDS_CANDIDATES, REACHED
 # Candidates fetched at first, and the factor by which each further fetch is larger.
 _FIRST_FETCH = 1024
 _FETCH_GROWTH = 8
-# Tree nodes that ms-greedy may visit: about half a minute's work.
-_MOST_VISITS = 2 * 10**9
+# Tree nodes that ms-greedy may visit: about half a minute's work, and a quarter of a second's
+# while events wait.
+_MOST_VISITS, _QUICK_VISITS = 3 * 10**9, 25 * 10**6
 _NO_TARGET = 2**63 - 1
 # Chances are rounded, so three weights of a third fall a little short of one user.
 _TARGET_TOLERANCE = 1e-7
@@ -28,9 +29,10 @@ _TARGET_TOLERANCE = 1e-7
 class _TreeChooser(Chooser):
     """What the algorithms share: each maximises the same sum over the audience's trees."""
 
-    def __init__(self, shards: Shards, region: Region | None, problem: Problem, linear: bool):
-        index.build(shards, problem.progress)
-        self._shards, self._region, self._problem, self._linear = shards, region, problem, linear
+    def __init__(self, live: Live, problem: Problem) -> None:
+        resident.build(live.shards, problem.progress)
+        self._shards, self._region, self._problem = live.shards, live.region, problem
+        self._linear = live.settings.model == "lt"
         self._picks = greedy.no_picks(len(problem.allowed))
         self._exhausted = False
 
@@ -85,8 +87,9 @@ class _TreeChooser(Chooser):
 class PlainChooser(_TreeChooser):
     """Computes every candidate's gain for every seed."""
 
-    def __init__(self, shards: Shards, region: Region | None, problem: Problem, linear: bool):
-        super().__init__(shards, region, problem, linear)
+    def __init__(self, live: Live, problem: Problem) -> None:
+        super().__init__(live, problem)
+        self._quick = live.scope.quick
         self._fetch(self._all_candidates())
 
     def _advance(self, count: int, target: int) -> None:
@@ -98,13 +101,16 @@ class PlainChooser(_TreeChooser):
                 # No later seed adds more than the last did.
                 last = totals[REACHED] - history[chosen - 1, REACHED] if chosen else target
                 steps = min(steps, chosen + math.ceil((target - totals[REACHED]) / max(last, 1)))
-            if steps * len(self._forest.climbs) > _MOST_VISITS:
+            visits = steps * len(self._forest.climbs)
+            if visits > _MOST_VISITS:
                 raise InputError(
                     f"ms-greedy would compute {len(self._candidates):,} gains for each of "
                     f"{steps:,} or more seeds; partition gives the same seeds far sooner",
                     "method",
                 )
-            self._problem.progress("choosing seeds", chosen, steps)
+            if self._quick and visits > _QUICK_VISITS:
+                raise CostlyQuery
+            self._problem.progress("Choosing seeds", chosen, steps)
             outcome = greedy.select_plainly(
                 self._forest, self._picks, self._candidates, chosen + 1, target
             )
@@ -114,20 +120,11 @@ class PlainChooser(_TreeChooser):
 class LazyChooser(_TreeChooser):
     """Computes gains at the top of a heap, and fetches more candidates only if one could win."""
 
-    def __init__(
-        self,
-        shards: Shards,
-        region: Region | None,
-        problem: Problem,
-        linear: bool,
-        *,
-        use_bounds: bool,
-        use_cells: bool,
-    ):
-        super().__init__(shards, region, problem, linear)
+    def __init__(self, live: Live, problem: Problem, *, use_bounds: bool, use_cells: bool) -> None:
+        super().__init__(live, problem)
         self._use_bounds, self._use_cells = use_bounds, use_cells
         if use_cells:
-            each(shards, survey.open_by_cells, region, problem.allowed)
+            each(live.shards, survey.open_by_cells, live.region, problem.allowed)
         else:
             self._picks.totals[EVALUATIONS] = len(self._all_candidates())
         self._candidates = np.empty(0, np.int32)

@@ -11,7 +11,7 @@ from ..shard import Shard
 from .cells import Ranking
 from .forest import Branches, most_passed_on
 from .growth import CHANCE, CLIMB, MEMBER, NODE, extent, field
-from .index import part_of
+from .resident import part_of
 from .part import Survey
 
 

@@ -141,7 +141,7 @@ def _grow(
         if room < 0:
             return False
         done += len(chunk)
-        progress("growing influence trees", done, len(roots))
+        progress("Growing influence trees", done, len(roots))
     return True
 
 
