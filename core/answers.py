@@ -68,7 +68,6 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     self_loops: int
     layers: list[str]
     activity_types: list[str]
-    samples_per_user: float | None
-    """Null until the RR sets are first needed."""
+    samples_per_user: float
     shards: list[ShardStatus]
     kafka: KafkaStatus | None = None

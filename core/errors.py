@@ -33,3 +33,7 @@ class UnavailableError(SeedstreamError):
 
 class CostlyQuery(Exception):
     """A query asked to be quick would hold up events; run it on a copy of the network."""
+
+
+class OverBudget(Exception):
+    """The RR sets outgrew their memory budget, and were dropped. The graph is intact."""

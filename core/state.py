@@ -23,8 +23,11 @@ class Header(msgspec.Struct, kw_only=True):
     version: int
     self_loops: int
     samples_per_user: float | None
+    """Null until it is first chosen."""
+    set_size: float = 1.0
+    """The mean size of an RR set at the last review."""
     next_review: int
-    """The version at which `samples_per_user` is looked at again."""
+    """The version at which those two are looked at again."""
     type_weights: dict[str, float]
     channels: list[Channel]
     users: list[str | None]

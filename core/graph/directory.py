@@ -1,0 +1,113 @@
+"""The coordinator's per-user data: which number each user and activity has, and users' places."""
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Floats, Ints, Keys, with_room
+from ..errors import InputError
+from ..rules import edge_keys, text_keys
+from ..settings import Settings
+from ..state import Channel, Header
+from .laws import Model
+
+
+class Directory:
+    """Numbers are dense, and vacated ones are given out again, so memory follows the network.
+
+    User numbers seed the samples, and depend on the order of events alone. Activity numbers are
+    vacated at the end of a batch, so nothing may be drawn from them.
+    """
+
+    def __init__(self, header: Header, lats: Floats, lons: Floats) -> None:
+        self.settings: Settings = header.settings
+        self.type_weights = header.type_weights
+        self.self_loops = header.self_loops
+        self.channels = list(header.channels)
+        self.channel_numbers: dict[tuple[str, bool], int] = {
+            channel: n for n, channel in enumerate(self.channels)
+        }
+        self.users = list(header.users)
+        self.numbers = {user: n for n, user in enumerate(self.users) if user is not None}
+        self.vacant = list(header.vacant)
+        self.activities = list(header.activities)
+        self.activity_numbers = {key: n for n, key in enumerate(self.activities) if key}
+        self._vacant_activities = [n for n, key in enumerate(self.activities) if key is None]
+        self.activity_weights = dict(header.activity_weights)
+        self.lats, self.lons = lats.copy(), lons.copy()
+        self.model = self._model()
+
+    def add_user(self, user: str) -> int:
+        if self.vacant:
+            number = self.vacant.pop()
+            self.users[number] = user
+        else:
+            number = len(self.users)
+            self.users.append(user)
+        self.numbers[user] = number
+        return number
+
+    def remove_user(self, user: str) -> int:
+        number = self.numbers.pop(user)
+        self.users[number] = None
+        self.vacant.append(number)
+        self.activity_weights.pop(number, None)
+        return number
+
+    def activity(self, channel: int, name: str) -> int:
+        """An activity's number, a new one if need be."""
+        number = self.activity_numbers.get((channel, name))
+        if number is None:
+            if not self._vacant_activities:
+                self._vacant_activities.append(len(self.activities))
+                self.activities.append(None)
+            number = self.activity_numbers[channel, name] = self._vacant_activities.pop()
+            self.activities[number] = (channel, name)
+        return number
+
+    def remove_activities(self, numbers: Ints) -> None:
+        for number in sorted(numbers.tolist()):
+            del self.activity_numbers[self.activities[number]]
+            self.activities[number] = None
+            self._vacant_activities.append(number)
+
+    def channel(self, name: str, is_layer: bool) -> int:
+        """A channel's number, a new one if need be."""
+        number = self.channel_numbers.get((name, is_layer))
+        if number is None:
+            number = self.channel_numbers[Channel(name, is_layer)] = len(self.channels)
+            self.channels.append(Channel(name, is_layer))
+            self.model = self._model()
+        return number
+
+    @property
+    def layers(self) -> list[str]:
+        return [channel.name for channel in self.channels if channel.is_layer]
+
+    def move(self, users: Ints, lats: Floats, lons: Floats) -> None:
+        self.lats = with_room(self.lats, len(self.users), np.nan)
+        self.lons = with_room(self.lons, len(self.users), np.nan)
+        self.lats[users], self.lons[users] = lats, lons
+
+    def strengths(self, layer: str, weights: Floats, sources: Ints, targets: Ints) -> Floats:
+        """The strengths of edges between present users."""
+
+        def keys() -> Keys:
+            ends, places = np.unique(np.concatenate([sources, targets]), return_inverse=True)
+            ids = text_keys(str(self.users[end]) for end in ends.tolist())[places]
+            count = len(sources)
+            return edge_keys(ids[:count], ids[count:], layer, self.settings.random_seed)
+
+        return self.settings.rule(layer).strengths(weights, keys)
+
+    def _model(self) -> Model:
+        if len(self.layers) > limits.LAYERS:
+            raise InputError(f"at most {limits.LAYERS} layers are allowed", "layer")
+        rules = [self.settings.rule(name) if is_layer else None for name, is_layer in self.channels]
+        return Model(
+            self.settings.model == "lt",
+            float(self.settings.decay),
+            np.array([rule is not None for rule in rules], np.bool_),
+            np.array([bool(rule and rule.relative) for rule in rules], np.bool_),
+            np.array([bool(rule and rule.name in ("wc", "uniform")) for rule in rules], np.bool_),
+            np.array([self.type_weights.get(name, 0.0) for name, _ in self.channels], np.float64),
+        )

@@ -1,0 +1,86 @@
+"""The protocol between coordination and the shards, and its in-process form.
+
+A *step* is a module-level function whose first argument is a `Shard`. Coordination sends steps to
+all shards at once and routes what they return, so it is written once for both transports.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
+
+from .errors import CostlyQuery, InputError, OverBudget
+from .shard import Shard
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+class Shards(Protocol):
+    count: int
+
+    def call(self, method: str, arguments: Sequence[tuple[Any, ...] | None]) -> list[Any]:
+        """Call a method on all shards at once, each with its own arguments. None skips a shard.
+
+        Arrays must arrive writable both ways: Numba compiles read-only ones as another type.
+        """
+
+
+class LocalShards:
+    """Shards in this process, called in turn."""
+
+    def __init__(self, count: int = 1, threads: int | None = None) -> None:
+        self.count = count
+        self.shards = [Shard(number, count, threads or usable_cores()) for number in range(count)]
+
+    def call(self, method: str, arguments: Sequence[tuple[Any, ...] | None]) -> list[Any]:
+        return [
+            None if given is None else getattr(shard, method)(*given)
+            for shard, given in zip(self.shards, arguments, strict=True)
+        ]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def each(
+    shards: Shards,
+    step: Callable[Concatenate[Shard, _Arguments], _Result],
+    *arguments: _Arguments.args,
+    **_: _Arguments.kwargs,
+) -> list[_Result]:
+    """Run a step on every shard, with the same positional arguments."""
+    return shards.call("run", [(step, *arguments)] * shards.count)
+
+
+def scatter(
+    shards: Shards, step: Callable[..., _Result], arguments: Sequence[tuple[Any, ...] | None]
+) -> list[_Result]:
+    """Run a step with each shard's own arguments, and return the results of those not skipped."""
+    results = shards.call("run", [None if given is None else (step, *given) for given in arguments])
+    return [result for result, given in zip(results, arguments, strict=True) if given is not None]
+
+
+def near(
+    shards: Shards,
+    coordination: Callable[Concatenate[Shards, _Arguments], _Result],
+    *arguments: _Arguments.args,
+    **_: _Arguments.kwargs,
+) -> _Result:
+    """Run coordination where it is cheapest: inside the shard if there is only one, in one call."""
+    if shards.count > 1 or isinstance(shards, LocalShards):
+        return coordination(shards, *arguments, **_)
+    result: _Result | Exception = each(shards, _alone, coordination, arguments)[0]
+    if isinstance(result, Exception):
+        raise result
+    return result
+
+
+def _alone(shard: Shard, coordination: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    shards = LocalShards(0)
+    shards.count, shards.shards = 1, [shard]
+    try:
+        return coordination(shards, *arguments)
+    except (InputError, CostlyQuery, OverBudget) as refusal:
+        # A transport takes a raised error for a failed shard.
+        return refusal
