@@ -76,6 +76,9 @@ class Inputs:
             raise InputError(f"must be a number, not {self.min_rating}", "--min-rating")
         if self.undirected and self.reverse:
             raise InputError("has no effect with --undirected; give one of them", "--reverse")
+        files = [file for _, file in (*self.edges, *self.activities)]
+        if [*files, self.locations, self.checkins, self.users].count("-") > 1:
+            raise InputError("only one file can come from standard input")
         if self.delimiter is not None and (not self.delimiter or {*self.delimiter} & {*'"\r\n'}):
             raise InputError("must not be empty, a quote or a line end", "--delimiter")
         if self.encoding is not None:

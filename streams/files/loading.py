@@ -1,53 +1,132 @@
-"""Files to a dataset."""
+"""A network from files, or from the objects of other libraries."""
 
-import gzip
-from pathlib import Path
+from __future__ import annotations
 
-import numpy as np
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
-from ...core.dataset import Dataset, Edges, Locations
+from ...core.errors import InputError
 from ...core.progress import Progress, silent
 from ...core.settings import Settings
-from .inputs import File, Inputs
+from .builder import Builder, Source, Sources
+from .exporting import open_export
+from .frames import read_frame
+from .graph_text import add_networkx
+from .graphs import Graph
+from .inputs import Inputs, flag
+from .matrices import read_sparse
+from .reading import Reading, shown
 from .results import Loaded
+
+# The files that each option acts on.
+_NEEDS = {
+    "undirected": ("edges",),
+    "reverse": ("edges",),
+    "edge_columns": ("edges",),
+    "node_ids": ("edges",),
+    "activity_columns": ("activities",),
+    "location_columns": ("locations",),
+    "checkin_columns": ("checkins",),
+    "keep_zero_locations": ("locations", "checkins", "edges"),
+}
 
 
 def load(inputs: Inputs, settings: Settings, progress: Progress = silent) -> Loaded:
-    """Read plain or gzipped edge and location tables."""
-    dataset = Dataset()
-    numbers: dict[str, int] = {}
-    for layer, file in inputs.edges:
-        rows, undirected = _rows(file)
-        if rows and rows[0][1].isdigit() and abs(int(rows[0][1]) - len(rows)) < len(rows) / 100:
-            del rows[0]
-        weights: dict[tuple[int, int], float] = {}
-        for row in rows:
-            a, b = (numbers.setdefault(user, len(numbers)) for user in row[:2])
-            dataset.self_loops += a == b
-            pairs = [(b, a) if inputs.reverse else (a, b)]
-            pairs += [(b, a)] if undirected or inputs.undirected else []
-            for pair in pairs if a != b else []:
-                weights[pair] = weights.get(pair, 0) + (float(row[2]) if row[2:] else 1)
-        ends = np.array(list(weights), np.int32).reshape(-1, 2).T.copy()
-        dataset.layers[layer or "default"] = Edges(
-            ends[0], ends[1], np.array(list(weights.values()), float)
-        )
-    if inputs.locations is not None:
-        places = {
-            numbers.setdefault(user, len(numbers)): (float(lat), float(lon))
-            for user, lat, lon in _rows(inputs.locations)[0]
-            if float(lat) or float(lon)
-        }
-        lats, lons = np.array(list(places.values())).reshape(-1, 2).T.copy()
-        dataset.locations = Locations(np.array(list(places), np.int32), lats, lons)
-    dataset.users = list(numbers)
-    return Loaded(dataset, [f"{len(numbers):,} users"], [])
+    """Read a network. Users are numbered by first appearance.
+
+    Anything that cannot be read, or could be read in two ways, raises InputError.
+    """
+    return _build(Sources(), settings, Reading(inputs, progress))
 
 
-def _rows(file: File) -> tuple[list[list[str]], bool]:
-    data = Path(file).read_bytes()
-    text = (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode()
-    lines = text.replace(",", " ").splitlines()
-    rows = [line.split() for line in lines if line.strip() and line[0] not in "#%"]
-    has_header = bool(rows) and rows[0][0].lower() in ("source", "user", "uid", "truster")
-    return rows[has_header:], text.startswith("% sym")
+def from_networkx(graph: Any, settings: Settings, inputs: Inputs | None = None) -> Loaded:
+    """A node's user id is `str(node)`, and `labels` leads back from it.
+
+    Edges may have `weight` and `layer` attributes, and nodes `lat` and `lon`.
+    """
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"must be a networkx graph, not {type(graph).__name__}", "graph")
+    reading = Reading(inputs or Inputs())
+    labels: dict[str, Hashable] = {}
+    for node in graph:
+        if labels.setdefault(str(node), node) is not node:
+            raise InputError(
+                f"the nodes {labels[str(node)]!r} and {node!r} would both be the user {shown(node)}",
+                "graph",
+            )
+    table = add_networkx(Graph("graph", "networkx", "edge"), graph).table(reading)
+    loaded = _build(Sources(edges=[(None, table)]), settings, reading)
+    loaded.labels = dict(zip(table.users, labels.values(), strict=True))
+    return loaded
+
+
+def from_scipy(
+    matrix: Any,
+    settings: Settings,
+    inputs: Inputs | None = None,
+    ids: Sequence[object] | None = None,
+) -> Loaded:
+    """An entry other than 0 is an edge from its row to its column. `ids` default to 0, 1, ..."""
+    sources = Sources(edges=[(None, read_sparse(matrix, ids))])
+    return _build(sources, settings, Reading(inputs or Inputs()))
+
+
+def from_frames(
+    settings: Settings,
+    inputs: Inputs | None = None,
+    *,
+    edges: Any = None,
+    activities: Any = None,
+    locations: Any = None,
+    checkins: Any = None,
+    users: Any = None,
+) -> Loaded:
+    """Take pandas or Polars frames with the columns that files have.
+
+    `edges` and `activities` may also map each layer or type to a frame.
+    """
+
+    def one(role: str, frame: Any) -> list[Source]:
+        return [] if frame is None else [read_frame(role, frame)]
+
+    def named(role: str, frames: Any) -> list[tuple[str | None, Source]]:
+        if isinstance(frames, Mapping) and all(hasattr(f, "columns") for f in frames.values()):
+            return [(str(key), read_frame(f"{role} {shown(key)}", frames[key])) for key in frames]
+        return [(None, table) for table in one(role, frames)]
+
+    sources = Sources(
+        one("users", users),
+        named("edges", edges),
+        named("activities", activities),
+        one("checkins", checkins),
+        one("locations", locations),
+    )
+    return _build(sources, settings, Reading(inputs or Inputs()))
+
+
+def _build(sources: Sources, settings: Settings, reading: Reading) -> Loaded:
+    inputs = reading.inputs
+    sources.edges += inputs.edges
+    sources.activities += inputs.activities
+    for role in ("users", "checkins", "locations"):
+        if (file := getattr(inputs, role)) is not None:
+            getattr(sources, role).append(file)
+    for option, roles in _NEEDS.items():
+        if getattr(inputs, option) and not any(getattr(sources, role) for role in roles):
+            raise InputError(f"has no effect without {flag(roles[0])}", flag(option))
+    builder = Builder(settings, reading)
+    if inputs.folder is not None:
+        # The options describe the other files, and must not bend an export.
+        reading.inputs = Inputs(skip_bad_rows=inputs.skip_bad_rows)
+        exported, manifest = open_export(inputs.folder)
+        for layer in manifest.layers:
+            builder.edges.layer(layer)
+        for kind in manifest.activity_types:
+            builder.memberships.declare(kind)
+        builder.read(exported, exported=True)
+        reading.inputs = inputs
+    builder.read(sources)
+    loaded = builder.finish()
+    if inputs.folder is not None:
+        loaded.dataset.self_loops += manifest.self_loops
+    return loaded

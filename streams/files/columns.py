@@ -1,0 +1,181 @@
+"""Which column plays which role: by the user's choice, by name, or by position and content."""
+
+import re
+
+from ...core import limits
+from ...core.errors import InputError
+from .headers import NUMBER
+from .inputs import flag
+from .reading import Reading, listed, shown
+from .schemas import Schema, plain, spellings
+from .table import Cells, Table
+
+_DATE = re.compile(
+    r"\d{1,4}[-/.年]\d{1,2}[-/.月]\d{1,4}|\d:\d\d|\b[A-Za-z]{3,9}\b.*\b\d{4}\b|\d-\w{3}-\d"
+)
+# Seconds since 1970 from 1973 on, in any finer unit too; days as in 20240131; years.
+_STAMP = re.compile(
+    r"[1-9]\d{8,18}(?:[.,]\d+)?|(?:19|20)\d\d(?:[01]\d[0-3]\d)?|1\.\d+[eE]\+?(?:09|9|12)"
+)
+_MOST_UNNAMED_COLUMNS = 5
+DIRECTIONS = ("directed", "undirected", "mutual")
+
+
+def find_columns(table: Table, schema: Schema, reading: Reading) -> dict[str, int]:
+    """The position of each role that the table has. An empty table may have none."""
+    sample = table.sample()
+    if not sample:
+        return {}
+    if table.header is not None and "op" in table.header and "op" not in schema.names:
+        raise InputError(f"{table.name}: holds events; pass it to `seedstream send`")
+    roles = {
+        role: _chosen(table, schema, role, len(sample))
+        for role, choice in schema.chosen.items()
+        if choice != "none"
+    }
+    if len({*roles.values()}) < len(roles):
+        raise InputError("gives one column two roles", flag(schema.option))
+    if table.header is not None:
+        _by_name(table.name, table.header, sample, schema, roles)
+    else:
+        _by_position(table, sample, schema, roles, reading)
+    roles = {role: roles[role] for role in schema.names if role in roles}
+    names = [shown(name) for name in table.header or []]
+    names += [f"column {at + 1}" for at in range(len(names), len(sample))]
+    told = ", ".join(f"{role} = {names[at]}" for role, at in roles.items())
+    unused = [name for at, name in enumerate(names) if at not in roles.values() and any(sample[at])]
+    if table.is_graph:
+        named = [
+            f"{role} = {names[at]}" for role, at in roles.items() if at > 1 and role != "direction"
+        ]
+        reading.note(table.name, "; ".join([table.form, *named]))
+    else:
+        rest = f"; not used: {', '.join(unused[:12])}" if unused else ""
+        reading.note(table.name, f"{table.form}; {told}{rest}")
+    return roles
+
+
+def _chosen(table: Table, schema: Schema, role: str, width: int) -> int:
+    choice, header = schema.chosen[role], table.header or []
+    if choice in header:
+        return header.index(choice)
+    if choice.isdecimal() and 1 <= int(choice) <= width:
+        return int(choice) - 1
+    if plain(choice) in (names := [plain(name) for name in header]) and plain(choice):
+        return names.index(plain(choice))
+    has = f"the columns {listed(header)}" if header else f"{width} columns and no header"
+    raise InputError(
+        f"{table.name} has no column {shown(choice)}; it has {has}", flag(schema.option)
+    )
+
+
+def _by_name(
+    name: str, header: list[str], sample: list[Cells], schema: Schema, roles: dict[str, int]
+) -> None:
+    def free() -> list[int]:
+        return [at for at, title in enumerate(header) if title and at not in roles.values()]
+
+    for role in schema.names:
+        if role in schema.chosen:
+            continue
+        for usual in schema.usual(role):
+            matches = [at for at in free() if plain(header[at]) == usual]
+            fitting = [at for at in free() if usual in spellings(header[at])]
+            matches = (
+                matches or [at for at in fitting if plain(header[at]).endswith("id")] or fitting
+            )
+            if len(matches) > 1:
+                both = listed(header[at] for at in matches)
+                raise InputError(f"{name}: any of {both} could be {role}; {schema.advice(role)}")
+            if matches and (role != "direction" or _holds_directions(sample[matches[0]])):
+                roles[role] = matches[0]
+                break
+    missing = [role for role in schema.required if role not in roles]
+    likely = [at for at in free() if spellings(header[at]) & {*schema.unordered.split()}]
+    timeless = [at for at in free() if not _holds_dates(sample[at])]
+    fillers = next((each for each in (likely, timeless) if len(each) == len(missing)), None)
+    if missing and (fillers is None or "op" in missing or {"lat", "lon"} <= {*missing}):
+        raise InputError(
+            f"{name}: none of {listed(header)} is a usual name for {' or '.join(missing)}; "
+            + schema.advice(*missing)
+        )
+    roles.update(zip(missing, fillers or [], strict=False))
+
+
+def _by_position(
+    table: Table, sample: list[Cells], schema: Schema, roles: dict[str, int], reading: Reading
+) -> None:
+    free = [at for at, cells in enumerate(sample) if at not in roles.values() and any(cells)]
+
+    def take(role: str, candidates: list[int]) -> None:
+        if candidates and role in schema.names and role not in schema.chosen:
+            roles[role] = candidates[0]
+            free.remove(candidates[0])
+
+    has_places = "lat" in schema.required
+    most = 1 if len(schema.required) == 1 else _MOST_UNNAMED_COLUMNS
+    if "op" in schema.required or (len(free) > most and not has_places and not roles):
+        raise InputError(
+            f"{table.name}: has {len(sample)} columns and no header, so it is not clear what they "
+            f"hold; {schema.advice()}"
+        )
+    for role in schema.required[: 1 if has_places else None]:
+        take(role, free[:1])
+    times = [at for at in free if _holds_dates(sample[at]) or _holds_stamps(sample[at])]
+    numeric = [at for at in free if at not in times and _holds_numbers(sample[at])]
+    if has_places:
+        fractions = [at for at in numeric if any(re.search("[.,]", c or "") for c in sample[at])]
+        for role in ("lat", "lon"):
+            pool = fractions if len(fractions) > 1 else numeric if len(numeric) > 1 else [*free]
+            take(role, [at for at in pool if at in free])
+        take(
+            "venue",
+            [at for at in free if not _holds_dates(sample[at])][-1:]
+            if len(free) < 3
+            else [at for at in free if at not in times],
+        )
+    else:
+        if times and not _holds_dates(sample[times[0]]) and "weight" in schema.names:
+            if not numeric and not {"weight", "time"} & {*schema.chosen}:
+                reading.note(
+                    table.name,
+                    f"column {times[0] + 1} looks like timestamps; if it holds weights, say so "
+                    f"with --edge-columns weight={times[0] + 1}",
+                )
+        take("time", times)
+        take("weight", numeric)
+        take("rating", numeric)
+        take("direction", [at for at in free if _holds_directions(sample[at])])
+        take("layer", [at for at in free if at not in times and _holds_labels(sample[at])])
+    if missing := [role for role in schema.required if role not in roles]:
+        line = table.take_first_row()["line"][0]
+        raise InputError(
+            f"{table.name}, {table.unit} {line}: has no {' or '.join(missing)}; expected the "
+            f"columns {', '.join(schema.required)}. If they are there, name the --delimiter"
+        )
+
+
+def _share(cells: Cells, test: re.Pattern[str], whole: bool = True) -> float:
+    found = [(test.fullmatch if whole else test.search)(cell) for cell in cells if cell]
+    return sum(map(bool, found)) / max(len(found), 1)
+
+
+def _holds_numbers(cells: Cells) -> bool:
+    # Any number among words marks a column of numbers with bad rows, not one of layers.
+    return _share(cells, NUMBER) > 0 or _share(cells, re.compile(r"(?i)nan|-?inf\w*")) > 0
+
+
+def _holds_stamps(cells: Cells) -> bool:
+    return _share(cells, _STAMP) > 0.9
+
+
+def _holds_dates(cells: Cells) -> bool:
+    return _share(cells, _DATE, whole=False) > 0.9
+
+
+def _holds_directions(cells: Cells) -> bool:
+    return all(cell.casefold() in DIRECTIONS for cell in cells if cell)
+
+
+def _holds_labels(cells: Cells) -> bool:
+    return not _holds_numbers(cells) and len({*cells}) <= limits.LAYERS

@@ -1,0 +1,102 @@
+"""Tables in JSON: a record on each line, an array of records, or a node-link graph."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import msgspec
+
+from ...core import limits
+from ...core.errors import InputError
+from .decoding import text_blocks, whole_text
+from .graphs import Graph
+from .lazy import pl
+from .opening import Stream
+from .reading import Reading, printable
+from .table import LINE, Table, text_chunk
+
+_CHUNK_ROWS = 2**16
+_MOST_FIELDS = 200
+_NODE_LINK = re.compile(r'\{\s*"(?:directed|multigraph|graph|nodes|links|edges)"\s*:')
+_FAULTS = (msgspec.MsgspecError, RecursionError)
+
+
+def json_records(
+    stream: Stream, start: str, reading: Reading
+) -> tuple[str, Iterator[tuple[int, Any]]]:
+    """The unit in which records are counted, and each with its number."""
+    first_line = re.split("[\r\n]", start)[0].rstrip()
+    is_array = re.match(r"\[\s*[\[{\]]", start) or first_line == "["
+    is_spread = first_line[-1] not in "}]" and len(first_line) < len(start.rstrip())
+    if not (is_array or (is_spread and first_line.count('"') < 2) or _NODE_LINK.match(start)):
+        return "line", _lines(stream, reading)
+    try:
+        value = msgspec.json.decode(whole_text(stream, reading).lstrip("\ufeff").rstrip("\x1a"))
+    except _FAULTS as error:
+        raise InputError(f"{stream.name}: {_malformed(error)}") from None
+    return "record", enumerate(value if isinstance(value, list) else [value], 1)
+
+
+def _lines(stream: Stream, reading: Reading) -> Iterator[tuple[int, Any]]:
+    decode = msgspec.json.Decoder().decode
+    number = 0
+    for block in text_blocks(stream, reading):
+        for line in block.encode().splitlines():
+            number += 1
+            if line := line.removeprefix(b"\xef\xbb\xbf").strip():
+                try:
+                    yield number, decode(line)
+                except _FAULTS as error:
+                    reading.bad_rows(stream.name, f"line {number}", _malformed(error))
+
+
+def _malformed(error: Exception) -> str:
+    if isinstance(error, RecursionError):
+        return f"is nested more than {limits.NESTING} levels deep"
+    return "is not valid JSON: " + printable(error).removeprefix("JSON is malformed: ")
+
+
+def read_json(stream: Stream, start: str, reading: Reading) -> Table:
+    unit, records = json_records(stream, start, reading)
+    if _NODE_LINK.match(start):
+        return _node_link(stream.name, next(records)[1], reading)
+    # A field may first appear on the last line, so the columns are known only at the end.
+    fields: dict[str | int, None] = {}
+    chunks = []
+    while batch := list(islice(records, _CHUNK_ROWS)):
+        kept = {}
+        for at, (number, record) in enumerate(batch):
+            if isinstance(record, dict | list):
+                kept[at] = record if isinstance(record, dict) else dict(enumerate(record))
+                fields.update(dict.fromkeys(kept[at]))
+            else:
+                reading.bad_rows(
+                    stream.name, f"{unit} {number}", "is neither an object nor an array"
+                )
+        if len(fields) > _MOST_FIELDS:
+            raise InputError(f"{stream.name}: has over {_MOST_FIELDS} fields, so it is no table")
+        rows = [[_scalar(record.get(field)) for field in fields] for record in kept.values()]
+        chunks.append(text_chunk(rows, [batch[at][0] for at in kept], len(fields)))
+    is_named = any(isinstance(field, str) for field in fields)
+    whole = pl.concat(chunks, how="diagonal") if chunks else pl.DataFrame({LINE: []})
+    header = [str(field) for field in fields] if is_named else None
+    return Table(stream.name, "JSON", header, whole.iter_slices(16 * _CHUNK_ROWS), unit)
+
+
+def _scalar(value: object) -> object:
+    return None if isinstance(value, dict | list) else value
+
+
+def _node_link(name: str, data: dict[str, Any], reading: Reading) -> Table:
+    graph = Graph(name, "node-link JSON", "edge", undirected=data.get("directed") is False)
+    try:
+        for at, node in enumerate(data.get("nodes", [])):
+            graph.add_node(node.get("id", at), node)
+        for at, edge in enumerate(data.get("edges", data.get("links", [])), 1):
+            graph.add_edge(_scalar(edge.get("source")), _scalar(edge.get("target")), edge, at)
+    except (AttributeError, TypeError):
+        raise InputError(f"{name}: its nodes and edges must be arrays of objects") from None
+    return graph.table(reading)

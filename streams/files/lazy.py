@@ -1,0 +1,17 @@
+"""Polars, imported at first use: commands that read no file should not wait for it."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__all__ = ["pl"]
+
+
+class _Polars:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(importlib.import_module("polars"), name)
+
+
+if TYPE_CHECKING:
+    import polars as pl
+else:
+    pl = _Polars()
