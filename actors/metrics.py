@@ -97,7 +97,7 @@ class CoordinatorMetrics(_Metrics):
     def _define_events(self) -> None:
         self.events = self._counter(
             "seedstream_events_total",
-            "Events that were applied or rejected. A bad Kafka record counts as one.",
+            "Events applied, rejected or skipped. An unreadable record or body counts as one.",
             "source",
             "outcome",
         )
@@ -127,6 +127,7 @@ class CoordinatorMetrics(_Metrics):
             self.visible_seconds.labels(source)
             for outcome in ("applied", "rejected"):
                 self.events.labels(source, outcome)
+        self.events.labels("kafka", "skipped")
 
     def _define_sizes(self) -> None:
         self.version = self._gauge("seedstream_version", "Events applied since the creation.")

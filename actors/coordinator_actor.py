@@ -1,0 +1,73 @@
+"""The coordinator as a Ray actor."""
+
+import os
+from typing import Any
+
+import ray
+
+from ..core.answers import KafkaStatus
+from ..core.errors import InputError, SeedstreamError
+from ..streams.positions import Positions
+from ..streams.store import Store
+from .logs import start_logs
+from .metrics import CoordinatorMetrics
+from .plan import Plan, Pulse
+from .shards import RayShards
+
+# A killed coordinator's lock on the store goes with its process, which may take a moment.
+_LOCK_WAIT = 30
+
+
+class CoordinatorActor:
+    """Ray runs its calls in many threads, and after a crash makes it anew from the store."""
+
+    def __init__(self, plan: Plan) -> None:
+        # Numba is slow to import, and the serving process, which names this class, needs none.
+        from .coordinator import Coordinator
+        from .copies import RayCopies
+
+        start_logs("coordinator", plan.log_level)
+        metrics = CoordinatorMetrics()
+        self._node = ray.get_runtime_context().get_node_id()
+        shard_actors = [ray.get_actor(name) for name in plan.shard_names]
+        self._shards = RayShards(shard_actors, plan.threads, metrics)
+        self._coordinator = Coordinator(
+            plan,
+            Store(plan.folder, wait=_LOCK_WAIT),
+            self._shards,
+            lambda ledger: RayCopies(ledger, plan.query_timeout, metrics),
+            metrics,
+        )
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        """Run a method of the Coordinator. A refusal is returned, which Ray passes on untouched."""
+        try:
+            return getattr(self._coordinator, method)(*arguments)
+        except SeedstreamError as refusal:
+            return refusal
+
+    def pulse(self, seen: tuple[int, int] | None, timeout: float) -> Pulse:
+        """`Coordinator.pulse`, with the processes."""
+        pulse = self._coordinator.pulse(seen, timeout)
+        pulse.processes["coordinator", 0] = self._node, os.getpid()
+        for number, place in enumerate(self._shards.whereabouts):
+            pulse.processes["shard", number] = place.node, place.pid
+        return pulse
+
+    def positions(self) -> Positions:
+        """For the ingestor, as are the methods below. They raise what the Coordinator's do."""
+        return self._coordinator.positions()
+
+    def problems(self, payload: bytes) -> list[InputError]:
+        """See `Coordinator.problems`."""
+        return self._coordinator.problems(payload)
+
+    def ingest(
+        self, payload: bytes, expected: Positions, reached: Positions, oldest: float | None
+    ) -> int:
+        """See `Coordinator.ingest`."""
+        return self._coordinator.ingest(payload, expected, reached, oldest)
+
+    def report(self, status: KafkaStatus, counts: dict[str, int]) -> None:
+        """See `Coordinator.report`."""
+        self._coordinator.report(status, counts)

@@ -1,0 +1,98 @@
+"""Checking the data folder against what the service was asked to do, before anything starts."""
+
+import fcntl
+import hashlib
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ..core.dataset import Dataset
+from ..core.errors import InputError
+from ..core.parsing import parse
+from ..core.settings import Settings
+from ..streams.store import Store, StoreError, StoreLockedError
+
+log = logging.getLogger(__name__)
+
+# The record that says which files the network began with. Part of the store's format.
+_ORIGIN = "service", "origin"
+# The coordinator of a service that was just killed may hold the store a moment longer.
+_LOCK_WAIT = 10
+
+
+@contextmanager
+def reserved(folder: Path) -> Iterator[None]:
+    """Keep other services out, also while the coordinator, which locks the store, is down."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise StoreError(f"cannot use {folder} as the data folder: {error.strerror}") from None
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StoreLockedError(
+                f"the data folder {folder} is in use by another seedstream process"
+            ) from None
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def starting_point(
+    folder: Path, given: dict[str, Any], load: Callable[[Settings], Dataset] | None
+) -> tuple[Settings, Dataset | None]:
+    """The settings, and the files' network if the store is empty.
+
+    A store with a network refuses other settings and other files. It accepts the files that it
+    began with, so that the command which started a service also restarts it.
+    """
+    with Store(folder, wait=_LOCK_WAIT) as store:
+        if store.empty:
+            settings = parse(given, Settings)
+            dataset = None if load is None else load(settings)
+            store.write_records({_ORIGIN: None if dataset is None else _fingerprint(dataset)})
+            return settings, dataset
+        stored = store.load()
+    settings = stored.state.header.settings
+    _check_settings(folder, settings, given)
+    if load is not None:
+        if _fingerprint(load(settings)) != stored.records.get(_ORIGIN[0], {}).get(_ORIGIN[1]):
+            raise InputError(
+                f"{folder} already holds a network, which did not begin with these files. Files "
+                "load only into an empty data folder: leave them out to go on with the stored "
+                "network, or name another folder",
+                "data_dir",
+            )
+        log.info("these files were loaded before", extra={"version": stored.version})
+    return settings, None
+
+
+def _check_settings(folder: Path, stored: Settings, given: dict[str, Any]) -> None:
+    wanted = parse(msgspec.structs.asdict(stored) | given, Settings)
+    for name in given:
+        if getattr(wanted, name) != getattr(stored, name):
+            raise InputError(
+                f"the network in {folder} was stored with {getattr(stored, name)!r}, not "
+                f"{getattr(wanted, name)!r}. To change it, write the network out with "
+                "`seedstream export` and load those files into an empty data folder",
+                name,
+            )
+
+
+def _fingerprint(dataset: Dataset) -> bytes:
+    """A digest of all that a dataset holds."""
+    digest = hashlib.sha256()
+
+    def absorb(array: Any) -> int:
+        digest.update(array.astype("<f8"))
+        return len(array)
+
+    digest.update(msgspec.msgpack.encode(dataset, enc_hook=absorb, order="deterministic"))
+    return digest.digest()

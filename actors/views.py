@@ -1,0 +1,31 @@
+"""The two ways in which the service looks at a network: live, or on a copy."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+from ..core.answers import Answer
+from ..core.engine import Engine
+from ..core.queries import Query
+
+_Result = TypeVar("_Result")
+
+
+class EngineView:
+    """With a `cache`, answers anything. Without, raises CostlyQuery rather than hold up events."""
+
+    def __init__(self, engine: Engine, cache: dict[str, Any] | None = None) -> None:
+        self.version = engine.version
+        self.has_user = engine.has_user
+        self.cache = cache
+        self._engine = engine
+
+    def query(self, query: Query) -> Answer:
+        """The engine's answer."""
+        return self._engine.query(query, quick=self.cache is None, cache=self.cache)
+
+
+class Copies(Protocol):
+    """Runs work that is too slow for the live engine."""
+
+    def run(self, job: Callable[[EngineView], _Result]) -> _Result:
+        """`job` on a copy of the current version. It and its result must be picklable."""

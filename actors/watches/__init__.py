@@ -1,0 +1,1 @@
+"""Watches in the coordinator: kept, looked at and announced."""

@@ -1,0 +1,126 @@
+"""The routes that query and change the network."""
+
+import asyncio
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import BinaryIO
+
+import msgspec
+from starlette.requests import Request
+from starlette.responses import Response, StreamingResponse
+
+from ...actors.errors import DeadlineError
+from ...core.errors import InputError, UnavailableError
+from ...core.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
+from ...streams.codec import Form, decode_events, encode_events
+from ...streams.store import FILE_NAME, Store, StoreError
+from .backend import Backend, read_body
+
+JSON = "application/json"
+BINARY = "application/octet-stream"
+# Larger bodies are decoded in a thread, so that other requests are served meanwhile.
+_SMALL_BODY = 2**16
+# The coordinator enforces the deadline where it can end the work. This is for where it cannot.
+_DEADLINE_MARGIN = 0.5
+
+
+class Applied(msgspec.Struct):
+    """The events are durable, and queries see them."""
+
+    version: int
+
+
+async def seeds(backend: Backend, request: Request) -> Response:
+    """The `k` users who reach the most."""
+    return await _answer(backend, request, "seeds", SeedsQuery)
+
+
+async def cover(backend: Backend, request: Request) -> Response:
+    """The fewest users who reach a target."""
+    return await _answer(backend, request, "cover", CoverQuery)
+
+
+async def spread(backend: Backend, request: Request) -> Response:
+    """How far the given users reach."""
+    return await _answer(backend, request, "spread", SpreadQuery)
+
+
+async def _answer(backend: Backend, request: Request, name: str, kind: type[Query]) -> Response:
+    body = await read_body(request)
+    started = time.perf_counter()
+    timeout = backend.options.query_timeout
+    try:
+        async with asyncio.timeout(timeout + _DEADLINE_MARGIN):
+            method, answer = await backend.call("query", kind, body)
+    except TimeoutError:
+        raise DeadlineError(f"the query was given up after {timeout:g} s") from None
+    backend.metrics.query_seconds.labels(name, method).observe(time.perf_counter() - started)
+    return Response(answer, media_type=JSON)
+
+
+async def events(backend: Backend, request: Request) -> Response:
+    """Apply a batch of events, all or none. The body is JSON or MessagePack."""
+    body = await read_body(request)
+    arrived = time.time()
+    content_type = request.headers.get("content-type", "").lower()
+    form: Form | None = "msgpack" if "msgpack" in content_type else None
+    try:
+        if len(body) <= _SMALL_BODY:
+            payload = _payload(body, form)
+        else:
+            payload = await asyncio.to_thread(_payload, body, form)
+    except InputError:
+        with suppress(UnavailableError):
+            await backend.call("count_rejected", 1)
+        raise
+    version = await backend.call("apply", payload, arrived)
+    return Response(msgspec.json.encode(Applied(version)), media_type=JSON)
+
+
+def _payload(body: bytes, form: Form | None) -> bytes:
+    return encode_events(decode_events(body, form), "msgpack")
+
+
+async def status(backend: Backend, request: Request) -> Response:
+    """The network's version and size, by shard, and how far Kafka has been read."""
+    return Response(await backend.call("status"), media_type=JSON)
+
+
+async def places(backend: Backend, request: Request) -> Response:
+    """The longitude and latitude of each located user, as pairs of little-endian float32."""
+    return Response(await backend.call("places"), media_type=BINARY)
+
+
+async def state(backend: Backend, request: Request) -> Response:
+    """The whole network at one version, as `seedstream export` and `compare` read it."""
+    return Response(await backend.call("state"), media_type=BINARY)
+
+
+async def backup(backend: Backend, request: Request) -> Response:
+    """A checked copy of the store. Saved as seedstream.db, it makes a folder a data folder."""
+    await backend.call("status")  # Refuses while there is no network yet.
+    try:
+        file = await asyncio.to_thread(_backup, backend)
+    except StoreError as error:
+        raise UnavailableError(str(error)) from None
+    headers = {
+        "content-length": str(os.fstat(file.fileno()).st_size),
+        "content-disposition": f'attachment; filename="{FILE_NAME}"',
+    }
+    return StreamingResponse(_chunks(file), headers=headers, media_type=BINARY)
+
+
+def _backup(backend: Backend) -> BinaryIO:
+    """The copy, open but already unlinked, so that no way of ending leaves it behind."""
+    with tempfile.TemporaryDirectory() as folder, Store(backend.folder, read_only=True) as store:
+        store.backup(folder)
+        return open(os.path.join(folder, FILE_NAME), "rb")
+
+
+def _chunks(file: BinaryIO) -> Iterator[bytes]:
+    with file:
+        while chunk := file.read(2**20):
+            yield chunk
