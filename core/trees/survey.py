@@ -11,8 +11,8 @@ from ..shard import Shard
 from .cells import Ranking
 from .forest import Branches, most_passed_on
 from .growth import CHANCE, CLIMB, MEMBER, NODE, extent, field
-from .resident import part_of
 from .part import Survey
+from .resident import part_of
 
 
 def open_by_trees(shard: Shard, region: Region | None, allowed: Bools) -> Ints:
