@@ -14,31 +14,48 @@ from .settings import KafkaSettings
 
 CONNECT_MS = 5_000
 REQUEST_MS = 15_000
+_UNTRUSTED = "CERTIFICATE_VERIFY_FAILED"
 
 
 class _Failures(logging.Handler):
     """Keeps the cause of a failed connection, which kafka-python logs and does not raise."""
 
-    last: BaseException | None = None
+    cause: BaseException | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.msg == "Connection failed: %s" and isinstance(record.args, tuple):
-            cause = record.args[0]
-            if isinstance(cause, BaseException):
-                self.last = cause
+        for cause in record.args or ():
+            if isinstance(cause, BaseException) and (self.cause is None or _is_refusal(cause)):
+                self.cause = cause
+
+
+def _is_refusal(error: BaseException) -> bool:
+    return isinstance(error, errors.SaslAuthenticationFailedError) or _UNTRUSTED in str(error)
+
+
+def _connection_log() -> logging.Logger:
+    library = logging.getLogger("kafka")
+    # At DEBUG the library prints passwords, and above that it repeats what we say once.
+    if library.level < logging.INFO:
+        library.setLevel(logging.CRITICAL)
+    connections = logging.getLogger("kafka.net.manager")
+    connections.setLevel(logging.WARNING)
+    connections.propagate = False
+    if not connections.handlers:
+        connections.addHandler(logging.NullHandler())
+    return connections
 
 
 def connect(kind: Any, settings: KafkaSettings, **options: Any) -> Any:
     """A connected consumer, producer or admin client, or an error that says why there is none."""
-    library_log = logging.getLogger("kafka")
-    # At DEBUG the library prints passwords. Its warnings repeat at each retry what we say once.
-    library_log.setLevel(logging.WARNING)
-    library_log.propagate = False
+    library_log = _connection_log()
     failures = _Failures()
     networks = []
 
     def network(**config: Any) -> Any:
         networks.append(KafkaNetClient(**config))
+        # The library drops this option, and a consumer would bring a deleted topic back.
+        option = "allow_auto_create_topics"
+        networks[-1].cluster.config[option] = config.get(option, False)
         return networks[-1]
 
     library_log.addHandler(failures)
@@ -54,7 +71,13 @@ def connect(kind: Any, settings: KafkaSettings, **options: Any) -> Any:
     except (errors.KafkaError, OSError) as error:
         for left_running in networks:  # A constructor that fails does not end its thread.
             left_running.close()
-        raise restate(failures.last or error, settings) from None
+        if "socket disconnected" in str(failures.cause):
+            # The library can lose the refusal that a broker sends just before it hangs up.
+            raise UnavailableError(
+                f"cannot use Kafka at {settings.brokers}: it closed the connection. Check the "
+                f"security protocol ({settings.security_protocol}), the login and the certificate"
+            ) from None
+        raise restate(failures.cause or error, settings) from None
     finally:
         library_log.removeHandler(failures)
 
@@ -75,7 +98,7 @@ def restate(error: BaseException, settings: KafkaSettings) -> SeedstreamError:
         return KafkaAccessError(f"{where} refused the login of {settings.sasl_username!r}")
     if isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):
         return RecordTooLargeError(f"{where} refused a record as too large")
-    if "CERTIFICATE_VERIFY_FAILED" in cause:
+    if _UNTRUSTED in cause:
         return KafkaAccessError(f"the certificate of {where} is not trusted: {cause}")
     if isinstance(error, errors.BrokerResponseError) and not isinstance(
         error, errors.RetriableError

@@ -118,6 +118,7 @@ class Ingestion:
                     self._recover(reader)
                 if applying is None and (full or now >= next_start):
                     if (reached := reader.positions()) != handed:
+                        reader.confirm()
                         applying = committer.submit(self._commit, batch, handed, reached)
                         batch, handed, next_start = Batch(), reached, now + _PACE_SECONDS
                         continue

@@ -16,8 +16,7 @@ from .settings import KafkaSettings
 
 _log = logging.getLogger(__name__)
 
-# kafka-python fetches by topic name, so only a look at the ids shows a topic made anew. No record
-# is handed on under an older look than this. It also finds new partitions, and an outage.
+# How soon an idle reader sees new partitions, and an outage.
 _LOOK_SECONDS = 0.5
 _POLL_RECORDS = 2_000
 
@@ -37,7 +36,7 @@ class Reader:
         self._assigned: set[Any] = set()
         self._waiting: deque[Record] = deque()
         self._poll_records = 1
-        self._looked = 0.0
+        self._next_look = time.monotonic() + _LOOK_SECONDS
         with contextlib.ExitStack() as stack, restating(settings):
             self._admin = connect(KafkaAdminClient, settings)
             stack.callback(self._admin.close)
@@ -61,6 +60,14 @@ class Reader:
         offsets = {topic: dict(offsets) for topic, offsets in self._offsets.items()}
         return Positions(offsets, dict(self._topic_ids))
 
+    def confirm(self) -> None:
+        """Raise unless the records given out so far came from the topics that we know.
+
+        kafka-python fetches by name, so only a later look at the ids shows a topic made anew.
+        """
+        with restating(self._settings):
+            self._look()
+
     def read(self, batch: Batch, most: int, wait: float) -> int:
         """Add records to `batch`, waiting up to `wait` seconds for any. Returns how many."""
         with restating(self._settings):
@@ -70,7 +77,8 @@ class Reader:
             batch.fill(self._waiting, most)
             for record in batch.records[before:]:
                 self._offsets[record.topic][record.partition] = record.offset + 1
-            if time.monotonic() - self._looked >= _LOOK_SECONDS:
+            if time.monotonic() >= self._next_look:
+                self._next_look = time.monotonic() + _LOOK_SECONDS
                 self._look()
                 self._pass_markers()
         return len(batch.records) - before
@@ -82,6 +90,7 @@ class Reader:
         try:
             fetched = self._consumer.poll(int(wait * 1000), self._poll_records)
         except errors.LogTruncationError as error:
+            self._look()
             for place, parting in error.divergent_offsets.items():
                 self._lose(f"{_name(place)} was cut back below records that were already applied")
                 start = (
@@ -104,7 +113,6 @@ class Reader:
 
     def _look(self) -> None:
         """Check the topics' ids, and take on new topics and partitions."""
-        self._looked = time.monotonic()
         found, missing = [], []
         for topic in self._admin.describe_topics(list(self._settings.topics)):
             name, failure = topic["name"], errors.for_code(topic["error_code"])

@@ -1,0 +1,11 @@
+import pytest
+
+from tests.support.broker import broker, own_broker  # noqa: F401
+from tests.support.ingestion import LocalCoordinator
+
+
+@pytest.fixture
+def coordinator(tmp_path):
+    local = LocalCoordinator(tmp_path / "data")
+    with local.store:
+        yield local
