@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
-import httpx
 import msgspec
 
 from ..core.answers import Answer, CoverAnswer, Status
 from ..core.errors import SeedstreamError, UnavailableError
+from ..core.events import Event
 from ..core.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
 from ..core.watches.model import Watch, WatchChange, WatchSpec, check_name
 from .transport import Transport
@@ -42,7 +43,7 @@ class Client(Verbs):
 
     def apply(self, events: Iterable[Fields]) -> int:
         """Apply all of `events` or none. Returns the version, once they are durable and visible."""
-        return self._call("POST", "/v1/events", _Version, checked_events(events)).version
+        return self._send(checked_events(events))
 
     def status(self) -> Status:
         """The network's size and version, and how far Kafka has been read."""
@@ -101,6 +102,12 @@ class Client(Verbs):
         kind = CoverAnswer if isinstance(query, CoverQuery) else Answer
         return self._call("POST", _ROUTES[type(query)], kind, query)
 
+    def _send(self, events: list[Event]) -> int:
+        return self._call("POST", "/v1/events", _Version, events).version
+
+    def _download_store(self, path: Path) -> None:
+        self._transport.download("/v1/backup", path)
+
     def _state(self) -> bytes:
         return self._transport.request("GET", "/v1/state")
 
@@ -127,10 +134,10 @@ class Client(Verbs):
                         change = self._decode(message, WatchChange)
                         after = change.sequence
                         yield change
-            except (UnavailableError, httpx.TransportError) as error:
+            except UnavailableError:
                 lost_at = lost_at or time.monotonic()
                 if time.monotonic() - lost_at >= self._transport.retry_seconds:
-                    raise UnavailableError(str(error)) from None
+                    raise
             time.sleep(_RECONNECT_SECONDS)
 
 

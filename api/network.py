@@ -40,6 +40,7 @@ class Network(Verbs):
         self._engine = _engine
         self._lock = threading.Lock()
         self._broken = False
+        self._cache: dict[str, Any] = {}
         self._labels = None if _labels is None else dict(_labels)
         self._label_ids = {label: user for user, label in (_labels or {}).items()}
 
@@ -117,6 +118,7 @@ class Network(Verbs):
             if self._labels is not None:
                 given = [self._with_ids(event, met) for event in given]
             version = engine.apply(checked_events(given)).version
+            self._cache.clear()
             if self._labels is not None:
                 new = {user: label for user, label in met.items() if user not in self._labels}
                 self._labels |= new
@@ -143,7 +145,7 @@ class Network(Verbs):
 
     def _ask(self, query: Query) -> Answer:
         with self._turn() as engine:
-            answer = engine.query(query)
+            answer = engine.query(query, cache=self._cache)
             if self._labels is None:
                 return answer
             return replace(answer, seeds=[self._labels.get(user, user) for user in answer.seeds])
@@ -174,6 +176,7 @@ class Network(Verbs):
                 raise
             except BaseException:
                 self._broken = True
+                self._cache.clear()
                 if not changes:  # A query can only have spoilt indexes, and those are regrown.
                     self._engine = Engine.restore(self._engine.state())
                     self._broken = False

@@ -4,6 +4,7 @@ import ipaddress
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import httpx
 import msgspec
@@ -48,36 +49,45 @@ class Transport:
         """The body of a successful reply."""
         headers = {} if content is None else {"Content-Type": "application/json"}
         request = self._http.build_request(method, route, content=content, headers=headers)
-        deadline = time.monotonic() + self.retry_seconds
-        while True:
-            response = self._send(request)
-            left = deadline - time.monotonic()
-            if response.status_code not in _TRY_AGAIN or left <= 0:
-                self._check(response)
-                return response.content
-            asked = response.headers.get("Retry-After", "")
-            time.sleep(min(max(int(asked) if asked.isdecimal() else 1, 0.05), left))
+        with self._reply(request) as response:
+            self._check(response)
+            return response.read()
+
+    def download(self, route: str, path: Path) -> None:
+        """Write the body of a successful reply to a file."""
+        with self._reply(self._http.build_request("GET", route)) as response:
+            self._check(response)
+            with path.open("wb") as file:
+                file.writelines(response.iter_bytes())
 
     @contextmanager
     def events(self, route: str, after: int) -> Iterator[Iterator[bytes] | None]:
         """The data of each server-sent event after the id `after`; None if the route is gone."""
         request = self._http.build_request("GET", route, headers={"Last-Event-ID": str(after)})
-        with closing(self._send(request, stream=True)) as response:
+        with self._reply(request) as response:
             if response.status_code == 404:
                 yield None
                 return
-            if not response.is_success:
-                response.read()
-                self._check(response)
+            self._check(response)
             yield _messages(response.iter_bytes())
 
     def close(self) -> None:
         """Close the connections."""
         self._http.close()
 
-    def _send(self, request: httpx.Request, stream: bool = False) -> httpx.Response:
+    @contextmanager
+    def _reply(self, request: httpx.Request) -> Iterator[httpx.Response]:
+        """The first reply that does not ask for patience, or the last; its body is yet unread."""
+        deadline = time.monotonic() + self.retry_seconds
         try:
-            return self._http.send(request, stream=stream)
+            while True:
+                with closing(self._http.send(request, stream=True)) as response:
+                    left = deadline - time.monotonic()
+                    if response.status_code not in _TRY_AGAIN or left <= 0:
+                        yield response
+                        return
+                asked = response.headers.get("Retry-After", "")
+                time.sleep(min(max(int(asked) if asked.isdecimal() else 1, 0.05), left))
         except (httpx.ConnectError, httpx.ConnectTimeout) as error:
             raise UnavailableError(f"cannot reach a service at {self.address}: {error}") from None
         except httpx.TransportError as error:
@@ -90,7 +100,7 @@ class Transport:
         code = response.status_code
         failure = UnavailableError if code in _UNAVAILABLE else SeedstreamError
         try:
-            problem = msgspec.json.decode(response.content, type=_ErrorBody).error
+            problem = msgspec.json.decode(response.read(), type=_ErrorBody).error
         except msgspec.DecodeError:
             raise failure(f"{self.address} answered {code} {response.reason_phrase}") from None
         if code in _DENIED:

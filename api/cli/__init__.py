@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 import click
 
@@ -13,11 +14,17 @@ from ..notes import say
 
 # The module of each command, in the order of the help.
 _COMMANDS = {
+    "demo": "demo",
     "seeds": "queries",
     "cover": "queries",
     "spread": "queries",
     "stats": "queries",
+    "compare": "compare",
     "serve": "serve",
+    "send": "send",
+    "watch": "watch",
+    "export": "copies",
+    "backup": "copies",
 }
 _FAILED, _BAD_INPUT, _UNAVAILABLE = 1, 2, 3
 
@@ -46,7 +53,12 @@ def seedstream() -> None:
     """
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def main() -> NoReturn:
+    """The program."""
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: Sequence[str]) -> int:
     """Run a command and return its exit code. A failure is one line on standard error."""
     try:
         seedstream.main(arguments, "seedstream", standalone_mode=False, max_content_width=100)

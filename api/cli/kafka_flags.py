@@ -17,7 +17,7 @@ _CONNECTION = section(
     flag("--kafka", "brokers", metavar="HOST:PORT", help="Brokers, with commas between."),
     flag("--topic", "topics", metavar="NAME", multiple=True, help="A topic of events."),
 )
-_CONSUMING = section(
+CONSUMING_FLAGS = section(
     "Kafka",
     flag("--group", metavar="NAME", help="The consumer group that mirrors the offsets."),
     flag("--dead-letter-topic", metavar="NAME", help="For bad records (TOPIC.dead-letters)."),
@@ -59,4 +59,4 @@ def _kafka(values: Values) -> KafkaSettings | None:
 
 
 KAFKA_PRODUCER = Group("kafka", (*_CONNECTION, *_SECURITY), _kafka)
-KAFKA_CONSUMER = Group("kafka", (*_CONNECTION, *_CONSUMING, *_SECURITY), _kafka)
+KAFKA_CONSUMER = Group("kafka", (*_CONNECTION, *CONSUMING_FLAGS, *_SECURITY), _kafka)

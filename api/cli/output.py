@@ -72,14 +72,14 @@ def print_answer(answer: Answer, form: str) -> None:
     else:
         print_table(_COLUMNS[:4], [row[:4] for row in rows])
     if form == "table":
-        print("", *summary(answer), sep="\n")
-    elif not getattr(answer, "met", True):
+        print("", *_summary(answer), sep="\n")
+    elif _missed(answer):
         say("warning: the target is not met; these seeds are the best that are allowed")
     for note in answer.notes:
         say(f"note: {note}")
 
 
-def summary(answer: Answer) -> list[str]:
+def _summary(answer: Answer) -> list[str]:
     """An answer's figures as sentences."""
     from ...core.answers import CoverAnswer
 
@@ -89,13 +89,11 @@ def summary(answer: Answer) -> list[str]:
         f"{who} {answer.spread:,.1f} of {answer.audience:,} users "
         f"(95% interval {low:,.1f} to {high:,.1f})."
     ]
-    if isinstance(answer, CoverAnswer):
-        target = f"The target of {answer.target:,.10g} is"
-        lines.append(
-            f"{target} met. No set of fewer than {answer.fewest_possible:,} could meet it."
-            if answer.met
-            else f"{target} NOT met: these seeds are the best that are allowed."
-        )
+    if (target := getattr(answer, "target", None)) is not None:
+        verdict = "NOT met: these seeds are the best that are allowed" if _missed(answer) else "met"
+        lines.append(f"The target of {round(target, 2):,.10g} is {verdict}.")
+    if isinstance(answer, CoverAnswer) and answer.met:
+        lines[-1] += f" No set of fewer than {answer.fewest_possible:,} could meet it."
     if answer.guarantee is not None:
         share = int(answer.guarantee * 100)
         lines.append(f"That is at least {share}% of the best possible (99% confidence).")
@@ -129,6 +127,10 @@ def print_status(status: Status, as_json: bool) -> None:
     for name, text in facts.items():
         if text:
             print(printable(f"{name:<17} {text}"))
+
+
+def _missed(answer: Answer) -> bool:
+    return getattr(answer, "met", None) is False
 
 
 def _rows(answer: Answer) -> list[tuple[Any, ...]]:

@@ -5,9 +5,8 @@ from typing import Any
 import click
 
 from ...core.errors import InputError
+from ..notes import report_load
 from .flags import FILE, Flag, Group, Values, flag, items, numbers, pairs, read_text, section, spelt
-
-__all__ = ["CONSTRAINTS", "METHOD", "OPTIONS", "REGION", "SEEDS", "TARGET", "K", "pairs"]
 
 
 def _region(values: Values) -> dict[str, Any] | None:
@@ -46,7 +45,9 @@ def _ids(values: Values, *names: str) -> dict[str, list[str]]:
         if path:
             from ...streams.files import read_ids
 
-            found[name] += read_ids(path)
+            listed = read_ids(path)
+            report_load(listed.notes, listed.warnings)
+            found[name] += listed.items
     return found
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import click
 
 from .file_flags import FILE_FLAGS, given_inputs
-from .flags import FILE, FOLDER, Group, Values, command, flag, items, secret, section
-from .kafka_flags import KAFKA_CONSUMER
+from .flags import FILE, FOLDER, Group, Values, command, flag, items, pick, refuse, secret, section
+from .kafka_flags import CONSUMING_FLAGS, KAFKA_CONSUMER
 from .setting_flags import SETTING_FLAGS, given_settings
 from .terminal import progress
 
@@ -44,6 +44,11 @@ _SERVICE = (
 )
 
 
+(_WATCH_TOPIC,) = section(
+    "Kafka", flag("--watch-topic", metavar="NAME", help="For changes of watches (TOPIC.watches).")
+)
+
+
 def _service(values: Values) -> Values:
     for name in ("read_token", "write_token"):
         values[name] = secret(values, f"{name}_file", f"SEEDSTREAM_{name.upper()}")
@@ -55,11 +60,16 @@ def _service(values: Values) -> Values:
 @command(
     Group("service", _SERVICE, _service),
     KAFKA_CONSUMER,
+    _WATCH_TOPIC,
     Group("inputs", FILE_FLAGS, given_inputs),
     Group("settings", SETTING_FLAGS, given_settings),
 )
 def serve(
-    service: Values, kafka: KafkaSettings | None, inputs: Inputs | None, settings: Values
+    service: Values,
+    kafka: KafkaSettings | None,
+    watch_topic: str | None,
+    inputs: Inputs | None,
+    settings: Values,
 ) -> None:
     """Run the service: events in, answers out.
 
@@ -70,7 +80,10 @@ def serve(
     seedstream serve --edges e.tsv --data-dir state --kafka 127.0.0.1:9092 --topic events
     """
     if kafka is not None and not kafka.topics:
-        raise click.UsageError("--kafka needs a --topic to read")
+        if watch_topic is None:
+            raise click.UsageError("--kafka needs a --topic to read, or a --watch-topic to write")
+        consuming = click.get_current_context().params
+        refuse(pick(consuming, CONSUMING_FLAGS), "without a --topic to read")
     from .. import server
 
     def load(stored: Settings) -> Dataset:
@@ -80,7 +93,7 @@ def serve(
         with progress(kernels=False) as report:
             return load_files(inputs, stored, report)
 
-    options = server.ServeOptions(kafka=kafka, **service)
+    options = server.ServeOptions(kafka=kafka, watch_topic=watch_topic, **service)
     server.serve(options, settings, None if inputs is None else load, _announce)
 
 

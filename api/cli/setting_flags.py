@@ -9,14 +9,15 @@ import click
 from ...core.errors import InputError
 from .flags import FILE, Values, flag, items, pairs, pick, read_text, section
 
+PROBABILITY = flag(
+    "--probability",
+    metavar="[LAYER=]RULE",
+    multiple=True,
+    help="wc (default), weighted, uniform:P, trials:P, trivalency or given. Repeatable.",
+)
 _SETTINGS = (
     flag("--model", metavar="ic|lt", help="Independent cascade (default) or linear threshold."),
-    flag(
-        "--probability",
-        metavar="[LAYER=]RULE",
-        multiple=True,
-        help="wc (default), weighted, uniform:P, trials:P, trivalency or given. Repeatable.",
-    ),
+    PROBABILITY,
     flag(
         "--activity-weight",
         metavar="[TYPE=]SHARE",

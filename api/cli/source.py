@@ -33,6 +33,7 @@ SERVICE_FLAGS = section(
     "A stored network",
     flag("--data-dir", type=FOLDER, help="A service's folder, or a backup. It is only read."),
 )
+STORED_FLAGS = (*SERVICE_FLAGS, _DATA_DIR)
 
 
 @dataclass(frozen=True)
@@ -100,15 +101,20 @@ def given_client(values: Values) -> Client | None:
     return Client(values["url"], token=secret(values, "token_file", "SEEDSTREAM_TOKEN"))
 
 
+def stored_source(values: Values) -> Source:
+    """The service or the data folder that the flags name."""
+    if ("url" in values) == ("data_dir" in values):
+        raise click.UsageError("give either --url or --data-dir")
+    return Source(client=given_client(values), data_dir=values.get("data_dir"))
+
+
 def _source(values: Values) -> Source:
-    places = [spelt(name) for name in ("url", "data_dir") if name in values]
-    if len(places) > 1:
-        raise click.UsageError("give --url or --data-dir, not both")
-    client = given_client(values)
-    if places:
-        why = f"with {places[0]}: that network has its own data and settings"
-        refuse(pick(values, FILE_FLAGS + SETTING_FLAGS), why)
-        return Source(client=client, data_dir=values.get("data_dir"))
+    for name in ("url", "data_dir"):
+        if name in values:
+            why = f"with {spelt(name)}: that network has its own data and settings"
+            refuse(pick(values, FILE_FLAGS + SETTING_FLAGS), why)
+            return stored_source(values)
+    refuse(pick(values, SERVICE_FLAGS), "without --url")
     inputs = given_inputs(pick(values, FILE_FLAGS))
     if inputs is None:
         raise click.UsageError("name a network: --edges FILE, --url URL or --data-dir FOLDER")
@@ -116,5 +122,4 @@ def _source(values: Values) -> Source:
 
 
 SERVICE = Group("client", SERVICE_FLAGS, given_client)
-LIVE_SOURCE = Group("source", (*SERVICE_FLAGS, _DATA_DIR), _source)
-SOURCE = Group("source", (*FILE_FLAGS, *SETTING_FLAGS, *SERVICE_FLAGS, _DATA_DIR), _source)
+SOURCE = Group("source", (*FILE_FLAGS, *SETTING_FLAGS, *STORED_FLAGS), _source)

@@ -1,0 +1,1 @@
+"""Private: a generated city, and the tour that `seedstream demo` gives of it."""
