@@ -1,0 +1,28 @@
+apiVersion: v1
+kind: Service
+metadata:
+  name: seedstream
+spec:
+  selector:
+    ray.io/cluster: seedstream
+    ray.io/node-type: head
+  ports:
+    - {name: http, port: 8642, targetPort: http}
+---
+# Whoever reaches Ray's ports can run code on it, so only the cluster's own pods may.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: seedstream
+spec:
+  podSelector:
+    matchLabels:
+      ray.io/cluster: seedstream
+  policyTypes: [Ingress]
+  ingress:
+    - from:
+        - podSelector:
+            matchLabels:
+              ray.io/cluster: seedstream
+    - ports:
+        - {port: 8642, protocol: TCP}

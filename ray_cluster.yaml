@@ -1,0 +1,42 @@
+# A Ray cluster for seedstream on machines of your own, each with Python 3.11 or later and its venv
+# module. Ray's ports have no login, so keep the machines on a private network.
+#
+# Put in your hosts and user. Then, from the top of the checkout:
+#
+#   ray up ray_cluster.yaml
+#   ray attach ray_cluster.yaml
+#   ~/seedstream-env/bin/seedstream serve --ray-address auto --shards 3 --data-dir ~/state
+cluster_name: seedstream
+
+provider:
+  type: local
+  head_ip: head.example.com
+  worker_ips: [worker-1.example.com, worker-2.example.com]
+
+auth:
+  ssh_user: seedstream
+
+# Shards hold state, so the cluster keeps its size.
+min_workers: 2
+max_workers: 2
+
+file_mounts:
+  ~/seedstream: .
+rsync_exclude: ["**/.git", "**/.git/**"]
+rsync_filter: [.gitignore]
+
+setup_commands:
+  - python3 -m venv ~/seedstream-env
+  - ~/seedstream-env/bin/pip install --constraint ~/seedstream/constraints.txt ~/seedstream
+  # The launcher calls `ray` by its bare name.
+  - grep -q seedstream-env ~/.bashrc || echo 'export PATH=~/seedstream-env/bin:$PATH' >> ~/.bashrc
+
+head_start_ray_commands:
+  - ray stop
+  - >-
+    ulimit -n 65536; ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
+    --autoscaling-config=~/ray_bootstrap_config.yaml
+
+worker_start_ray_commands:
+  - ray stop
+  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
