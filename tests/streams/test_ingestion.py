@@ -14,7 +14,7 @@ from seedstream.core.errors import UnavailableError
 from seedstream.core.events import AddUser
 from seedstream.streams.kafka import KafkaSettings, Publisher, reader
 from tests.support.ingestion import user
-from tests.support.waiting import until
+from tests.support.service import until
 
 
 def names(*numbers):

@@ -10,7 +10,7 @@ from seedstream.core.settings import Settings
 from seedstream.streams.codec import unpack_events
 from seedstream.streams.kafka import Ingestion, KafkaSettings, StalePositions
 from seedstream.streams.store import Store
-from tests.support.waiting import until
+from tests.support.service import until
 
 
 def user(name):
