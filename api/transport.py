@@ -12,7 +12,7 @@ import msgspec
 from ..core.errors import InputError, SeedstreamError, UnavailableError
 
 _CONNECT_SECONDS = 10.0
-# The service has changed nothing when it answers with one of these.
+# A batch may have been stored despite a 503. Events are idempotent, so it is sent again.
 _TRY_AGAIN = (429, 503)
 _UNAVAILABLE = (*_TRY_AGAIN, 502, 504, 507)
 _DENIED = (401, 403)
