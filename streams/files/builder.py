@@ -17,6 +17,7 @@ from .edge_rows import EdgeReader, EdgeRows
 from .formats import open_table
 from .inputs import File
 from .lazy import pl
+from .lookalikes import warn_of_lookalikes
 from .memberships import MembershipReader
 from .merging import merge_layer
 from .numbering import Numbering
@@ -93,6 +94,8 @@ class Builder:
                 "no --activities file has ratings; if one does, " + ACTIVITIES.advice("rating"),
                 "--min-rating",
             )
+        if reading.inputs.node_ids is not None and not reading.saw_nodes:
+            raise InputError("has no effect, since no edge file lists nodes", "--node-ids")
         dataset = Dataset()
         self._check_overlap()
         for number, layer in enumerate(self.edges.layers):
@@ -101,6 +104,7 @@ class Builder:
             dataset.self_loops += self_loops
         self._rows.clear()
         dataset.users = self._users.texts()
+        warn_of_lookalikes(dataset.users, reading)
         dataset.activities = self.memberships.finish()
         dataset.locations = self._places.finish()
         types = self._settings.type_weights(dataset.activities)
@@ -130,13 +134,13 @@ class Builder:
             told.append(f"merged {counted(repeats, 'repeat')}" + ", adding weights" * adds_up)
         if self_loops:
             told.append(f"dropped {counted(self_loops, 'self-loop')}")
-        if self._reading.inputs.undirected and repeats == len(edges.sources) > 0:
-            if self._settings.rule(layer).name == "trials":
-                self._reading.warn(
-                    f"layer {shown(layer)}",
-                    "each pair came twice on average; if the file lists both directions, "
-                    "--undirected doubles every weight",
-                )
+        is_doubled = self._reading.inputs.undirected and repeats == len(edges.sources) > 0
+        if is_doubled and self._settings.rule(layer).name == "trials":
+            self._reading.warn(
+                f"layer {shown(layer)}",
+                "each pair came twice on average; if the file lists both directions, "
+                "--undirected doubles every weight",
+            )
         self._reading.note(f"layer {shown(layer)}", "; ".join(told))
         return edges, self_loops
 
@@ -173,8 +177,8 @@ class Builder:
         linked = np.zeros(self._users.count, bool)
         for part in self._rows:
             linked[part.ends] = True
-        for name, users in self._named:
-            users = np.flatnonzero(np.bincount(users))
+        for name, named in self._named:
+            users = np.flatnonzero(np.bincount(named))
             shared = np.count_nonzero(linked[users])
             if shared < _FEW_SHARED * min(len(users), int(linked.sum())):
                 texts = self._users.texts()

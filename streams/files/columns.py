@@ -1,14 +1,15 @@
 """Which column plays which role: by the user's choice, by name, or by position and content."""
 
 import re
+from collections.abc import Callable
 
 from ...core import limits
 from ...core.errors import InputError
 from .headers import NUMBER
 from .inputs import flag
-from .reading import Reading, listed, shown
+from .reading import Reading, counted, listed, shown
 from .schemas import Schema, plain, spellings
-from .table import Cells, Table
+from .table import LINE, Cells, Table
 
 _DATE = re.compile(
     r"\d{1,4}[-/.年]\d{1,2}[-/.月]\d{1,4}|\d:\d\d|\b[A-Za-z]{3,9}\b.*\b\d{4}\b|\d-\w{3}-\d"
@@ -17,6 +18,8 @@ _DATE = re.compile(
 _STAMP = re.compile(
     r"[1-9]\d{8,18}(?:[.,]\d+)?|(?:19|20)\d\d(?:[01]\d[0-3]\d)?|1\.\d+[eE]\+?(?:09|9|12)"
 )
+_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:.*")
+_FRACTION = re.compile(r"\D{0,2}\d*[.,]\d+\D{0,2}")
 _MOST_UNNAMED_COLUMNS = 5
 DIRECTIONS = ("directed", "undirected", "mutual")
 
@@ -102,57 +105,77 @@ def _by_name(
     roles.update(zip(missing, fillers or [], strict=False))
 
 
+class _Unnamed:
+    """Hands out the columns of a table without a header."""
+
+    def __init__(self, sample: list[Cells], schema: Schema, roles: dict[str, int]) -> None:
+        self._sample = sample
+        self._open = {*schema.names} - {*schema.chosen}
+        self._roles = roles
+
+    def free(self, test: Callable[[Cells], bool] = any) -> list[int]:
+        taken = self._roles.values()
+        return [at for at, c in enumerate(self._sample) if at not in taken and any(c) and test(c)]
+
+    def take(self, role: str, candidates: list[int]) -> None:
+        candidates = [at for at in candidates if at not in self._roles.values()]
+        if candidates and role in self._open:
+            self._roles[role] = candidates[0]
+
+
 def _by_position(
     table: Table, sample: list[Cells], schema: Schema, roles: dict[str, int], reading: Reading
 ) -> None:
-    free = [at for at, cells in enumerate(sample) if at not in roles.values() and any(cells)]
-
-    def take(role: str, candidates: list[int]) -> None:
-        if candidates and role in schema.names and role not in schema.chosen:
-            roles[role] = candidates[0]
-            free.remove(candidates[0])
-
+    columns = _Unnamed(sample, schema, roles)
     has_places = "lat" in schema.required
     most = 1 if len(schema.required) == 1 else _MOST_UNNAMED_COLUMNS
-    if "op" in schema.required or (len(free) > most and not has_places and not roles):
+    if "op" in schema.required or (len(columns.free()) > most and not has_places and not roles):
         raise InputError(
-            f"{table.name}: has {len(sample)} columns and no header, so it is not clear what they "
-            f"hold; {schema.advice()}"
+            f"{table.name}: has {counted(len(sample), 'column')} and no header, so it is not "
+            f"clear what it holds; {schema.advice()}"
         )
     for role in schema.required[: 1 if has_places else None]:
-        take(role, free[:1])
-    times = [at for at in free if _holds_dates(sample[at]) or _holds_stamps(sample[at])]
-    numeric = [at for at in free if at not in times and _holds_numbers(sample[at])]
+        columns.take(role, columns.free(lambda cells: _share(cells, _MOMENT) < 1))
     if has_places:
-        fractions = [at for at in numeric if any(re.search("[.,]", c or "") for c in sample[at])]
-        for role in ("lat", "lon"):
-            pool = fractions if len(fractions) > 1 else numeric if len(numeric) > 1 else [*free]
-            take(role, [at for at in pool if at in free])
-        take(
-            "venue",
-            [at for at in free if not _holds_dates(sample[at])][-1:]
-            if len(free) < 3
-            else [at for at in free if at not in times],
-        )
+        _place_columns(columns)
     else:
-        if times and not _holds_dates(sample[times[0]]) and "weight" in schema.names:
-            if not numeric and not {"weight", "time"} & {*schema.chosen}:
-                reading.note(
-                    table.name,
-                    f"column {times[0] + 1} looks like timestamps; if it holds weights, say so "
-                    f"with --edge-columns weight={times[0] + 1}",
-                )
-        take("time", times)
-        take("weight", numeric)
-        take("rating", numeric)
-        take("direction", [at for at in free if _holds_directions(sample[at])])
-        take("layer", [at for at in free if at not in times and _holds_labels(sample[at])])
+        _tie_columns(columns)
     if missing := [role for role in schema.required if role not in roles]:
-        line = table.take_first_row()["line"][0]
+        line = table.take_first_row()[LINE][0]
         raise InputError(
             f"{table.name}, {table.unit} {line}: has no {' or '.join(missing)}; expected the "
             f"columns {', '.join(schema.required)}. If they are there, name the --delimiter"
         )
+    is_guess = "time" in roles and not {"weight", "time"} & {*schema.chosen}
+    if is_guess and "weight" not in roles and _holds_stamps(sample[roles["time"]]):
+        number = roles["time"] + 1
+        reading.note(
+            table.name,
+            f"column {number} looks like timestamps; if it holds weights, say so with "
+            f"--edge-columns weight={number}",
+        )
+
+
+def _tie_columns(columns: _Unnamed) -> None:
+    numeric = columns.free(lambda cells: _holds_numbers(cells) and not _holds_times(cells))
+    columns.take("time", columns.free(_holds_times))
+    columns.take("weight", numeric)
+    columns.take("rating", numeric)
+    columns.take("direction", columns.free(_holds_directions))
+    columns.take("layer", columns.free(_holds_labels))
+
+
+def _place_columns(columns: _Unnamed) -> None:
+    timeless = columns.free(lambda cells: not _holds_times(cells))
+    fractions = columns.free(lambda cells: _share(cells, _FRACTION) > 0)
+    numeric = columns.free(_holds_numbers)
+    pools = [[at for at in pool if at in timeless] for pool in (fractions, numeric, timeless)]
+    axes = next((pool for pool in pools if len(pool) > 1), timeless)
+    columns.take("lat", axes)
+    columns.take("lon", axes)
+    # Venue ids may look like timestamps, but then the times come before them.
+    stamps = columns.free(_holds_stamps)[0 if columns.free(_holds_dates) else 1 :]
+    columns.take("venue", timeless + stamps)
 
 
 def _share(cells: Cells, test: re.Pattern[str], whole: bool = True) -> float:
@@ -173,9 +196,13 @@ def _holds_dates(cells: Cells) -> bool:
     return _share(cells, _DATE, whole=False) > 0.9
 
 
+def _holds_times(cells: Cells) -> bool:
+    return _holds_dates(cells) or _holds_stamps(cells)
+
+
 def _holds_directions(cells: Cells) -> bool:
     return all(cell.casefold() in DIRECTIONS for cell in cells if cell)
 
 
 def _holds_labels(cells: Cells) -> bool:
-    return not _holds_numbers(cells) and len({*cells}) <= limits.LAYERS
+    return not (_holds_numbers(cells) or _holds_times(cells)) and len({*cells}) <= limits.LAYERS

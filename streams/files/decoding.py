@@ -19,6 +19,7 @@ _MARKS = {
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _FOREIGN_WORD = re.compile(r"(?<![A-Za-z])[A-Za-z]*[^\x00-\x7f](?:[A-Za-z]|[^\x00-\x7f])*")
+_SPACED = re.compile("[가-힣] [가-힣]")
 _TYPOGRAPHY = "\xa0°·–—‘’“”…€´«»®™©"
 
 
@@ -88,7 +89,7 @@ def _unicode_form(stream: Stream) -> str | None:
         if head.startswith(mark):
             return encoding
     first_line, _, rest = head.partition(b"\n")
-    if b"\0" not in first_line + rest[:1]:
+    if b"\0" not in first_line + rest[:1] or head.count(0) < max(2, head.count(b"\n") // 2):
         return None
     width = 4 if head.count(0) > 0.6 * len(head) else 2
     little = head[width - 1 :: width].count(0) >= head[::width].count(0)
@@ -111,9 +112,10 @@ def _choose(block: bytes, stream: Stream, reading: Reading) -> str:
         reading.note(stream.name, f"decoded as {reading.inputs.encoding}")
         return reading.inputs.encoding
     foreign = [line for line in block.splitlines() if not line.isascii()]
-    if 2 * sum(_try(line + b"\n", "utf-8") is not None for line in foreign) > len(foreign):
-        return "utf-8"  # With a damaged line, which decoding will name.
     sample = b"\n".join(foreign[:500])
+    loose = re.sub("[\0-\x7f]+", "", sample.decode("utf-8", "replace"))
+    if 2 * loose.count("\ufffd") < len(loose):
+        return "utf-8"  # With a damaged line, which decoding will name.
     guess = _guess(sample)
     if guess is None:
         example = _FOREIGN_WORD.findall(sample.decode("utf-8", "replace"))[0]
@@ -144,10 +146,11 @@ def _guess(sample: bytes) -> tuple[str, str] | None:
     """
     best, best_share = None, 0.7
     for encoding, natural in _CODE_PAGES.items():
-        words = _FOREIGN_WORD.findall(_try(sample + b"\n", encoding) or "")
+        text = _try(sample + b"\n", encoding) or ""
+        words = _FOREIGN_WORD.findall(text)
         share = sum(map(natural, words)) / len(words) if words else 0
         # Hangul reads as common Chinese characters, but many Chinese ones never read as Hangul.
-        if encoding == "cp949" and len({*"".join(words)}) < 12:
+        if encoding == "cp949" and len({*"".join(words)}) < (5 if _SPACED.search(text) else 12):
             continue
         if share > best_share:
             best, best_share = (encoding, words[0]), share
@@ -179,16 +182,19 @@ def _common(encoding: str, *ranges: tuple[int, int]) -> Callable[[str], float]:
     """Scores a word by its share of characters from the everyday part of a code page."""
 
     def share(word: str) -> float:
-        codes = [int.from_bytes(char.encode(encoding, "replace")) for char in word]
-        codes = [code for code in codes if code > 0x7F]
+        foreign = [char for char in word if not char.isascii()]
+        # One amid Latin letters is more likely an accent, read together with the next letter.
+        if re.search("[a-z][一-鿿가-힣](?:[a-z]|$)|^[一-鿿가-힣][a-z]", word):
+            return 0
+        codes = [int.from_bytes(char.encode(encoding, "replace")) for char in foreign]
         hits = sum(low <= code <= high for code in codes for low, high in ranges)
-        return hits / len(word) if len(codes) < 2 and word[1:] else hits / max(len(codes), 1)
+        return hits / max(len(codes), 1)
 
     return share
 
 
 def _chinese(word: str) -> float:
-    everyday = _common("gb2312", (0xA1A1, 0xA3FE), (0xB0A1, 0xD7F9))
+    everyday = _common("gb2312", (0xA1A1, 0xA3FE), (0xA8A1, 0xA8BA), (0xB0A1, 0xD7F9))
     rare = _common("gb2312", (0xD8A1, 0xF7FE))
     return everyday(word) + 0.5 * rare(word)
 

@@ -15,7 +15,7 @@ from .sniffing import describe, find_delimiter
 from .splitting import SPACE, TEXT, Splitter
 from .table import FAULT, LINE, SAMPLE_ROWS, Cells, Table
 
-_COMMENT = r"^[\s\ufeff]*(?:[#%]|// )"
+_COMMENT = r"^[\s\ufeff]*(?:[#%]|// |```\w*\s*$)"
 _UNDIRECTED = re.compile(r"(?i)%\s*sym\b|#\s*undirected\b")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\r?\n')
 _SNIFFED_CHARACTERS = 2**17

@@ -20,7 +20,7 @@ from .reading import Reading, counted, shown
 from .rows import Columns, Rows
 from .schemas import EDGES, FOLLOWERS, spellings
 from .table import LINE, Table
-from .times import TimeColumn
+from .times import TimeColumn, looks_like_days
 
 
 @dataclass
@@ -126,6 +126,9 @@ class EdgeReader:
         if self._timed:
             values.append(times.parse(rows))
         good = rows.good(*values)
+        if "weight" in columns:
+            self._unweighted += good["weight"].null_count()
+            good = good.with_columns(pl.col("weight").fill_null(1.0))
 
         def column(role: str, otherwise: object) -> Array:
             if role in good.columns:
@@ -168,8 +171,7 @@ class EdgeReader:
                 "column, use --edge-columns weight=none"
             ),
         )
-        self._unweighted += weights.null_count()
-        return weights.fill_null(1.0)
+        return weights
 
     def _is_given(self, layer: str) -> bool:
         try:
@@ -192,7 +194,14 @@ class EdgeReader:
             reading.warn(table.name, "holds no edges")
             return
         if self._unweighted:
-            reading.note(table.name, f"{counted(self._unweighted, 'row')} without a weight got 1")
+            tell = reading.note if table.is_graph else reading.warn
+            tell(table.name, f"{counted(self._unweighted, 'row')} without a weight got 1")
+        if self._timed and all(looks_like_days(part.times) for part in parts):
+            reading.warn(
+                table.name,
+                "times were read as seconds; if they are a spreadsheet's day numbers, "
+                "format them as dates there",
+            )
         if "weight" not in columns:
             used = {int(layer) for part in parts for layer in _distinct(part.layers)}
             rules = {self._settings.rule(self.layers[layer]).name for layer in used}

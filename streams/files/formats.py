@@ -13,7 +13,7 @@ from .frames import read_parquet
 from .graph_text import GML_START, read_gml, read_pajek
 from .graph_xml import read_xml
 from .inputs import File
-from .json_tables import read_json
+from .json_tables import json_start, read_json
 from .matrices import read_matrix_market
 from .opening import Stream, open_stream
 from .reading import Reading
@@ -21,7 +21,6 @@ from .schemas import Schema
 from .sheets import read_workbook
 from .table import Table
 
-JSON_START = re.compile(r'\{\s*["}]|\[\s*(?:["{\[\]]|-?\d[\d.]*\s*[,\]])')
 _XML_START = re.compile(r"<(?:[?!]|(?:\w+:)?(?:graphml|gexf|html)\b)")
 _PAJEK_START = re.compile(r"(?i)(?:%[^\r\n]*[\r\n]\s*)*\*(?:network|vertices)\b")
 _UNREADABLE = {
@@ -58,12 +57,12 @@ def read_table(stream: Stream, schema: Schema, reading: Reading) -> Table:
     start = opening_text(stream)
     if _XML_START.match(start):
         return read_xml(name, document_pieces(stream, reading), reading)
-    if JSON_START.match(start):
-        return read_json(stream, start, reading)
+    if json := json_start(start):
+        return read_json(stream, json, schema, reading)
     if re.match(r"(?i)%+\s*MatrixMarket", start):
         return read_matrix_market(name, text_blocks(stream, reading), schema, reading)
     if _PAJEK_START.match(start):
         return read_pajek(name, whole_text(stream, reading), reading)
-    if GML_START.search(start.replace("\r", "\n")):
+    if GML_START.match(start):
         return read_gml(name, whole_text(stream, reading), reading)
     return read_delimited(name, text_blocks(stream, reading), schema, reading)

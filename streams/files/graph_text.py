@@ -12,7 +12,8 @@ from .graphs import Graph
 from .reading import Reading, printable, shown
 from .table import Table
 
-GML_START = re.compile(r"(?m)^[ \t]*graph\s*\[(?=\s)")
+# Comments and pairs such as `Creator "yFiles"` may come first.
+GML_START = re.compile(r'(?:\s*+(?:#[^\r\n]*+|\w++\s++(?:"[^"]*+"|[\d.]++)))*+\s*graph\s*\[(?=\s)')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -28,7 +29,7 @@ def add_networkx(graph: Graph, source: Any) -> Graph:
 def read_gml(name: str, text: str, reading: Reading) -> Table:
     import networkx
 
-    text = re.sub("\r\n?", "\n", text)
+    text = re.sub("\r\n?", "\n", text).lstrip("\ufeff")
     if not re.search(r"\bmultigraph\s+1", text):  # Else the parser refuses a repeated edge.
         text = GML_START.sub(r"\g<0> multigraph 1 ", re.sub(r"\bmultigraph\s+0", "", text), count=1)
     try:

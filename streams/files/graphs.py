@@ -70,7 +70,7 @@ class Graph:
 
     def _users(self, reading: Reading) -> dict[str | None, str]:
         """The user id of each node."""
-        wanted = reading.inputs.node_ids
+        wanted, reading.saw_nodes = reading.inputs.node_ids, True
         attribute = wanted or ("label" if self.prefers_labels else "id")
         names = self._names(attribute)
         fault = _fault(names)

@@ -5,10 +5,10 @@ from collections import Counter
 from typing import NamedTuple
 
 from .reading import Reading, listed
-from .schemas import EDGES, USERS, Schema, plain
+from .schemas import EDGES, Schema, plain
 from .table import Cells
 
-NUMBER = re.compile(r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?%?")
+NUMBER = re.compile(r"[-+−]?(?:\d[\d.,．'’ \xa0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?%?")
 _MOST_TITLE_ROWS = 20
 # Fewer rows of numbers than this do not prove that the words above them are no ids.
 _CONVINCING_ROWS = 5
@@ -24,11 +24,11 @@ class Top(NamedTuple):
 
 def find_top(name: str, rows: list[Cells], schema: Schema, reading: Reading) -> Top:
     """Take a row for a header only on good evidence. `rows` has no empty row."""
-    stated = reading.inputs.first_row if schema.names in (EDGES.names, USERS.names) else None
+    stated = reading.inputs.first_row if schema.option == EDGES.option else None
     if stated is not None:
         at = 0 if stated == "header" and rows else None
     else:
-        at = _named_header(rows, schema)
+        at = _named_header(name, rows, schema, reading)
         if at is None:
             at = _words_above_numbers(name, rows, schema, reading)
     skipped = int(stated == "counts") if at is None else at + 1
@@ -56,16 +56,21 @@ def names_columns(row: Cells, schema: Schema) -> bool:
     return len(known) >= min(2, len(schema.required))
 
 
-def _named_header(rows: list[Cells], schema: Schema) -> int | None:
+def _named_header(name: str, rows: list[Cells], schema: Schema, reading: Reading) -> int | None:
     chosen = {plain(choice) for choice in schema.chosen.values() if not choice.isdigit()}
     for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         names, body = set(map(plain, row)), rows[at + 1 :]
         if not (names_columns(row, schema) or names & chosen - {"none"}):
             continue
-        if any(_filled(title) == _filled(row) and not _numeric(body) for title in rows[:at]):
-            continue
         if any(all(map(_is_number, filter(None, title))) for title in rows[:at]):
             continue
+        like_data = [title for title in rows[:at] if _filled(title) == _filled(row)]
+        if like_data and not _numeric(body):
+            is_plain = names >= {*schema.required} and _filled(row) > 1
+            if not (is_plain and body) or like_data[1:] or _recurs(like_data[0], body):
+                continue
+            cells = listed(filter(None, like_data[0]))
+            reading.warn(name, f"took {cells} for a title, since a header follows it")
         if names >= {*schema.required} or names & chosen or not _recurs(row, body):
             return at
     return None
@@ -96,9 +101,9 @@ def _words_above_numbers(
             return at
         if not all(numeric[:ids]) and not any(map(schema.knows, row)):
             return None
-        if len(body) >= _CONVINCING_ROWS or any(map(schema.knows, row)):
+        if (len(body) >= _CONVINCING_ROWS and _filled(row) > 1) or any(map(schema.knows, row)):
             return at
-        advice = "--first-row header" if schema.names in (EDGES.names, USERS.names) else None
+        advice = "--first-row header" if schema.option == EDGES.option else None
         reading.warn(
             name,
             f"took the first row, {listed(filter(None, row))}, for data; if it is a header, "

@@ -55,7 +55,7 @@ class Inputs:
     node_ids: str | None = None
     """The node attribute that names users in GraphML, GEXF, GML and Pajek, such as id or label."""
     first_row: FirstRow | None = None
-    """What the first row of an edge file or id list is: a header, an `n m` line or data."""
+    """What the first row of an edge file is: a header, an `n m` line or data."""
     delimiter: str | None = None
     """What separates fields: "tab", "space" or the character itself."""
     encoding: str | None = None

@@ -16,12 +16,21 @@ from .graphs import Graph
 from .lazy import pl
 from .opening import Stream
 from .reading import Reading, printable
+from .schemas import Schema
 from .table import LINE, Table, text_chunk
 
 _CHUNK_ROWS = 2**16
 _MOST_FIELDS = 200
 _NODE_LINK = re.compile(r'\{\s*"(?:directed|multigraph|graph|nodes|links|edges)"\s*:')
+_JSON_START = re.compile(r'\{\s*["}]|\[\s*(?:["{\[\]]|-?\d[\d.]*\s*[,\]])')
+_REMARKS = re.compile(r"(?:(?:#|//|```)[^\r\n]*(?:[\r\n]\s*|$))*")
 _FAULTS = (msgspec.MsgspecError, RecursionError)
+
+
+def json_start(start: str) -> str | None:
+    """A file's opening text without its comments, if it is JSON."""
+    start = _REMARKS.sub("", start, count=1)
+    return start if _JSON_START.match(start) else None
 
 
 def json_records(
@@ -29,12 +38,14 @@ def json_records(
 ) -> tuple[str, Iterator[tuple[int, Any]]]:
     """The unit in which records are counted, and each with its number."""
     first_line = re.split("[\r\n]", start)[0].rstrip()
-    is_array = re.match(r"\[\s*[\[{\]]", start) or first_line == "["
-    is_spread = first_line[-1] not in "}]" and len(first_line) < len(start.rstrip())
-    if not (is_array or (is_spread and first_line.count('"') < 2) or _NODE_LINK.match(start)):
+    has_more = len(first_line) < len(start.rstrip())
+    is_whole_line = first_line[-1] == {"[": "]", "{": "}"}[start[0]]
+    is_array = start[0] == "[" and not (is_whole_line and has_more)
+    if not (is_array or first_line == "{" or _NODE_LINK.match(start)):
         return "line", _lines(stream, reading)
     try:
-        value = msgspec.json.decode(whole_text(stream, reading).lstrip("\ufeff").rstrip("\x1a"))
+        text = whole_text(stream, reading).strip("\ufeff\x1a \t\r\n").removesuffix("```")
+        value = msgspec.json.decode(_REMARKS.sub("", text, count=1))
     except _FAULTS as error:
         raise InputError(f"{stream.name}: {_malformed(error)}") from None
     return "record", enumerate(value if isinstance(value, list) else [value], 1)
@@ -46,7 +57,8 @@ def _lines(stream: Stream, reading: Reading) -> Iterator[tuple[int, Any]]:
     for block in text_blocks(stream, reading):
         for line in block.encode().splitlines():
             number += 1
-            if line := line.removeprefix(b"\xef\xbb\xbf").strip():
+            line = line.removeprefix(b"\xef\xbb\xbf").strip()
+            if line and not line.startswith((b"#", b"//", b"```")):
                 try:
                     yield number, decode(line)
                 except _FAULTS as error:
@@ -59,7 +71,7 @@ def _malformed(error: Exception) -> str:
     return "is not valid JSON: " + printable(error).removeprefix("JSON is malformed: ")
 
 
-def read_json(stream: Stream, start: str, reading: Reading) -> Table:
+def read_json(stream: Stream, start: str, schema: Schema, reading: Reading) -> Table:
     unit, records = json_records(stream, start, reading)
     if _NODE_LINK.match(start):
         return _node_link(stream.name, next(records)[1], reading)
@@ -69,6 +81,8 @@ def read_json(stream: Stream, start: str, reading: Reading) -> Table:
     while batch := list(islice(records, _CHUNK_ROWS)):
         kept = {}
         for at, (number, record) in enumerate(batch):
+            if len(schema.required) == 1 and not isinstance(record, dict | list):
+                record = [record]
             if isinstance(record, dict | list):
                 kept[at] = record if isinstance(record, dict) else dict(enumerate(record))
                 fields.update(dict.fromkeys(kept[at]))

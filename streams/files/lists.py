@@ -11,9 +11,9 @@ from ...core.errors import InputError
 from ...core.events import Event
 from ...core.parsing import explain
 from .decoding import opening_text
-from .formats import JSON_START, is_binary_table, open_table, read_table
+from .formats import is_binary_table, open_table, read_table
 from .inputs import File, Inputs
-from .json_tables import json_records
+from .json_tables import json_records, json_start
 from .opening import Stream, open_stream
 from .reading import Reading, counted, printable
 from .results import Listed
@@ -56,7 +56,7 @@ def read_events(file: File, inputs: Inputs | None = None) -> Listed[Event]:
 def _records(stream: Stream, reading: Reading) -> tuple[str, Iterator[tuple[int, Any]]]:
     if stream.head and stream.head[0] in _MSGPACK_STARTS:
         return "record", _unpacked(stream)
-    if not is_binary_table(stream) and JSON_START.match(start := opening_text(stream)):
+    if not is_binary_table(stream) and (start := json_start(opening_text(stream))):
         return json_records(stream, start, reading)
     table = read_table(stream, EVENTS, reading)
     return table.unit, _table_rows(table, reading)

@@ -15,7 +15,7 @@ from .graph_text import add_networkx
 from .graphs import Graph
 from .inputs import Inputs, flag
 from .matrices import read_sparse
-from .reading import Reading, shown
+from .reading import Reading, printable, shown
 from .results import Loaded
 
 # The files that each option acts on.
@@ -23,7 +23,7 @@ _NEEDS = {
     "undirected": ("edges",),
     "reverse": ("edges",),
     "edge_columns": ("edges",),
-    "node_ids": ("edges",),
+    "first_row": ("edges",),
     "activity_columns": ("activities",),
     "location_columns": ("locations",),
     "checkin_columns": ("checkins",),
@@ -50,10 +50,8 @@ def from_networkx(graph: Any, settings: Settings, inputs: Inputs | None = None) 
     labels: dict[str, Hashable] = {}
     for node in graph:
         if labels.setdefault(str(node), node) is not node:
-            raise InputError(
-                f"the nodes {labels[str(node)]!r} and {node!r} would both be the user {shown(node)}",
-                "graph",
-            )
+            both = printable(f"{labels[str(node)]!r} and {node!r}")
+            raise InputError(f"the nodes {both} would both be the user {shown(node)}", "graph")
     table = add_networkx(Graph("graph", "networkx", "edge"), graph).table(reading)
     loaded = _build(Sources(edges=[(None, table)]), settings, reading)
     loaded.labels = dict(zip(table.users, labels.values(), strict=True))

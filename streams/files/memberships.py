@@ -50,7 +50,7 @@ class MembershipReader:
         if "type" not in columns:
             self.declare(kind or DEFAULT)
         filters = least is not None and "rating" in columns
-        self.has_ratings |= filters
+        self.has_ratings |= filters or not columns.roles
         named, low = [np.empty(0, np.int32)], 0
         for chunk in filter(len, table.chunks):
             rows = Rows(columns, chunk)

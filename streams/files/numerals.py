@@ -31,7 +31,12 @@ class NumberColumn:
             if self._mark == "." or (self._mark is None and not self._semicolons):
                 self._mark = "."
                 return values
-        text = cells.str.strip_chars().str.replace("−", "-").str.strip_suffix("°")
+        text = (
+            cells.str.normalize("NFKC")
+            .str.strip_chars()
+            .str.replace("−", "-")
+            .str.strip_suffix("°")
+        )
         scale = text.str.ends_with("%").cast(pl.Float64) * 99 + 1
         text = text.str.replace(r"\s*%$", "").str.replace_all(r"[\s'’](\d{3})", "${1}")
         if self._small:

@@ -14,6 +14,7 @@ class Reading:
     progress: Progress = silent
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    saw_nodes: bool = False
     _skipped: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def note(self, name: str, text: str) -> None:

@@ -112,7 +112,6 @@ def _choose(name: str, sheets: dict[str, pl.DataFrame], schema: Schema) -> str:
     ]
     titles = fitting or list(sheets)
     if len(titles) > 1:
-        raise InputError(
-            f"{name}: has the sheets {listed(titles)}; name one, as in {name}/{printable(titles[0])}"
-        )
+        example = f"{name}/{printable(titles[0])}"
+        raise InputError(f"{name}: has the sheets {listed(titles)}; name one, as in {example}")
     return titles[0]

@@ -27,6 +27,8 @@ def find_delimiter(name: str, lines: list[str], schema: Schema, reading: Reading
         # One flag serves all files, and some of them may have another delimiter.
         if any(stated in line for line in lines):
             return stated
+        if len(schema.required) > 1 and lines:
+            reading.warn(name, f"is not {describe(stated)}, so --delimiter was not used for it")
     for line in lines[:20]:
         for mark in _DELIMITERS:
             cells: list[str | None] = [*line.split(mark)]

@@ -17,7 +17,7 @@ SPACE = " "
 """As a delimiter: any run of spaces and tabs."""
 TEXT = "text"
 QUOTED = r'"(?:[^"]|"")*"'
-_BLANKS = " \t\r\n\xa0\u3000\u2007\u2009\u202f\u200b\ufeff"
+_BLANKS = "\0 \t\r\n\xa0\u3000\u2007\u2009\u202f\u200b\ufeff"
 _MOST_LINES_IN_FIELD = 1000
 
 

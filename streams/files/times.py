@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from datetime import UTC, datetime
 
+from ...core.arrays import Floats
 from ...core.errors import InputError
 from .lazy import pl
 from .reading import shown
@@ -78,6 +79,11 @@ class TimeColumn:
         if moment.year == 1 or (parts and moment.day != int(parts[1 if day_first else 2])):
             raise ValueError(text)
         return moment
+
+
+def looks_like_days(times: Floats) -> bool:
+    """Whether all lie where spreadsheets put the years 1990 to 2050."""
+    return bool(((times > 32874) & (times < 54789)).all())
 
 
 def _in_seconds(values: pl.Series) -> pl.Series:
