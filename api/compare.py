@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import accumulate
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import msgspec
@@ -26,7 +27,7 @@ class Entrant(NamedTuple):
     """A method with its options."""
 
     method: str
-    options: Fields = {}
+    options: Fields = MappingProxyType({})
 
     @property
     def label(self) -> str:

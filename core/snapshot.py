@@ -142,7 +142,7 @@ class Snapshot:
                 shares[user] = weights.get(kind, type_weights[kind])
             chances = shares[users] / np.bincount(users)[users] / (sizes[activities] - 1)
             parts.append((users, numbers[activities], chances, sizes[shared]))
-        kinds = (np.int32, np.int32, np.float64, np.int64)
+        kinds: list[type[np.generic]] = [np.int32, np.int32, np.float64, np.int64]
         return Seats(*(_joined([part[i] for part in parts], kind) for i, kind in enumerate(kinds)))
 
     def _sum_by_user(self, users: Ints, values: Floats) -> Floats:

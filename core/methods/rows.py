@@ -45,16 +45,18 @@ def _group(count: int, owners: Ints, places: Longs) -> tuple[Longs, Longs]:
 def next_success(chances: Floats, at: int, stop: int, state: np.uint64) -> tuple[int, np.uint64]:
     """The first of the falling `chances[at:stop]` whose coin comes up, or `stop`; and the state.
 
-    Long runs of small chances are crossed by a geometric skip at the largest, and thinned.
+    Small chances are crossed by a geometric skip at the largest, and thinned.
     """
     while at < stop:
         state += STEP
-        largest = chances[at]
-        if stop - at < _COINS_PER_SKIP or largest * _COINS_PER_SKIP > 1:
-            if unit(state) < largest:
+        largest, drawn = chances[at], unit(state)
+        if largest * _COINS_PER_SKIP > 1:
+            if drawn < largest:
                 return at, state
+        elif drawn >= largest * (stop - at):  # The skip would pass the end.
+            break
         else:
-            skip = np.log(1 - unit(state)) / np.log1p(-largest)
+            skip = np.log(1 - drawn) / np.log1p(-largest)
             if not skip < stop - at:
                 break
             at += int(skip)

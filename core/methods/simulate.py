@@ -15,12 +15,16 @@ from ..arrays import Bools, Floats, Ints, Longs
 from ..jit import inlined, kernel, lean_kernel
 from ..progress import Progress, silent
 from ..snapshot import Snapshot
-from .draws import branch, stream, unit
+from .draws import STEP, branch, stream, unit
 from .rows import Rows, next_success, rows_of
 from .threads import in_blocks
 
 # A block of runs visits at most about this many ties, which keeps it under a second or so.
 _TIES_PER_BLOCK = 10**8
+# Coins beat skips on a short row unless all its ties are unlikely, and on any row of likely ties.
+_SHORT_ROW = 32
+_UNLIKELY = 0.015
+_LIKELY = 0.04
 _NOBODY = np.empty(0, np.int32)
 
 
@@ -150,7 +154,7 @@ def _run(
     followed = size if network.thresholds else 0
     cascade = _Cascade(
         np.zeros(size, np.bool_),
-        np.empty(size, np.int32),
+        np.empty(size + 1, np.int32),
         np.full(len(network.members.starts), -1, np.int64),
         np.full(followed, -1, np.int64),
         np.empty(followed, np.int32),
@@ -160,7 +164,7 @@ def _run(
     squares = 0
     for run in range(first, last):
         world = branch(key, run)
-        count = spread = np.int64(0)
+        count = spread = 0
         for place, user in enumerate(users):
             end = _reach(cascade, user, count)
             if network.thresholds:
@@ -193,8 +197,21 @@ def _reach(cascade: _Cascade, user: int, end: int) -> int:
 def _toss(
     rows: Rows, row: int, cascade: _Cascade, state: np.uint64, end: int
 ) -> tuple[int, np.uint64]:
-    stop = rows.starts[row + 1]
-    at, state = next_success(rows.chances, rows.starts[row], stop, state)
+    start, stop = rows.starts[row], rows.starts[row + 1]
+    if start == stop:
+        return end, state
+    short = stop - start < _SHORT_ROW and rows.chances[start] > _UNLIKELY
+    if short or rows.chances[stop - 1] > _LIKELY:
+        # No branches: guessing each coin wrong would cost the processor more than tossing it.
+        for place in range(np.uint64(start), np.uint64(stop)):
+            state += STEP
+            user = np.uint32(rows.items[place])
+            hit = (unit(state) < rows.chances[place]) & (not cascade.active[user])
+            cascade.active[user] |= hit
+            cascade.reached[np.uint64(end)] = user
+            end += hit
+        return end, state
+    at, state = next_success(rows.chances, start, stop, state)
     while at < stop:
         end = _reach(cascade, rows.items[at], end)
         at, state = next_success(rows.chances, at + 1, stop, state)

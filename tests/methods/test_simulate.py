@@ -49,8 +49,9 @@ def test_gains_agree_with_enumeration(model, rule):
     assert np.cumsum(gains) == pytest.approx(exact, abs=4 * error)
 
 
-def test_skipping_gives_every_edge_its_own_chance():
-    chances = np.geomspace(0.5, 0.002, 200)
+@pytest.mark.parametrize("largest", [0.5, 0.004])
+def test_skipping_gives_every_edge_its_own_chance(largest):
+    chances = np.geomspace(largest, 0.002, 200)
     dataset = tiny(201, [(0, leaf + 1, chance) for leaf, chance in enumerate(chances)])
     for leaves in np.arange(200).reshape(4, -1):
         gains, error = run(dataset, Settings(probability="given"), [0], 50_000, leaves + 1)

@@ -49,9 +49,9 @@ def supra_graph(snapshot: Snapshot) -> list[Graph]:
         one, other = (offsets[at] + np.searchsorted(graphs[at].users, users) for at in pair)
         couplings += matrix(shape, one, other, shared[users].astype(np.float64))
     couplings += couplings.T
-    users, layers, weights, pulls = zip(*graphs, strict=True)
+    owners, layers, weights, pulls = zip(*graphs, strict=True)
     coupled = (sparse.block_diag(blocks, format="csr") + couplings for blocks in (weights, pulls))
-    return [Graph(np.concatenate(users), np.concatenate(layers), *coupled)]
+    return [Graph(np.concatenate(owners), np.concatenate(layers), *coupled)]
 
 
 def _layers(snapshot: Snapshot) -> Iterator[Matrix]:

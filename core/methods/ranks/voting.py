@@ -63,7 +63,7 @@ def _visits(inward: Inward, key: np.uint64, voters: Ints, walks: int, length: in
     for voter in voters:
         state = branch(key, voter)
         for _ in range(walks):
-            user = np.int64(voter)
+            user = voter
             for _ in range(length):
                 state += STEP
                 user = influencer(inward, user, unit(state) * inward.totals[user])

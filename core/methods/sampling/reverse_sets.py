@@ -120,7 +120,7 @@ def _fill(
     seen: Bools,
 ) -> tuple[int, int]:
     """Draw sets while one of any size would still fit. Returns the sets and the members written."""
-    done = end = np.int64(0)
+    done = end = 0
     while done < len(sizes) and end + len(seen) <= len(members):
         world, start = branch(key, first + done), end
         end = _add(roots[int(unit(world) * len(roots))], members, seen, end)
@@ -137,7 +137,7 @@ def _fill(
             seen[members[at]] = False
         sizes[done] = end - start
         done += 1
-    return int(done), int(end)
+    return done, end
 
 
 @kernel
