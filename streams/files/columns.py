@@ -9,6 +9,7 @@ from .headers import NUMBER
 from .inputs import flag
 from .reading import Reading, counted, listed, shown
 from .schemas import Schema, plain, spellings
+from .splitting import SPACE
 from .table import LINE, Cells, Table
 
 _DATE = re.compile(
@@ -18,6 +19,8 @@ _DATE = re.compile(
 _STAMP = re.compile(
     r"[1-9]\d{8,18}(?:[.,]\d+)?|(?:19|20)\d\d(?:[01]\d[0-3]\d)?|1\.\d+[eE]\+?(?:09|9|12)"
 )
+_ARROW = re.compile(r"<?[-=>→|]+")
+_OPENED = re.compile(r"\([^)]*")
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:.*")
 _FRACTION = re.compile(r"\D{0,2}\d*[.,]\d+\D{0,2}")
 _MOST_UNNAMED_COLUMNS = 5
@@ -54,7 +57,10 @@ def find_columns(table: Table, schema: Schema, reading: Reading) -> dict[str, in
         reading.note(table.name, "; ".join([table.form, *named]))
     else:
         rest = f"; not used: {', '.join(unused[:12])}" if unused else ""
-        reading.note(table.name, f"{table.form}; {told}{rest}")
+        first = [cells[0] for cells in sample if cells[0]]
+        is_wordy = table.header is None and not any(map(NUMBER.fullmatch, first))
+        start = f"; no header, so the data start with {listed(first, 3)}" if is_wordy else ""
+        reading.note(table.name, f"{table.form}; {told}{rest}{start}")
     return roles
 
 
@@ -140,6 +146,8 @@ def _by_position(
         _place_columns(columns)
     else:
         _tie_columns(columns)
+        if "target" in roles and not schema.chosen and (doubt := _doubt(table, sample, roles)):
+            raise InputError(f"{table.name}: {doubt}. If it is an edge list, {schema.advice()}")
     if missing := [role for role in schema.required if role not in roles]:
         line = table.take_first_row()[LINE][0]
         raise InputError(
@@ -163,6 +171,28 @@ def _tie_columns(columns: _Unnamed) -> None:
     columns.take("rating", numeric)
     columns.take("direction", columns.free(_holds_directions))
     columns.take("layer", columns.free(_holds_labels))
+
+
+def _doubt(table: Table, sample: list[Cells], roles: dict[str, int]) -> str | None:
+    """Why columns without names may not be the edge list that they pass for."""
+    sources, targets = sample[roles["source"]], sample[roles["target"]]
+    if len(sample) == len(sources) > 2 and {cell for cells in sample for cell in cells} == {*"01"}:
+        return "looks like an adjacency matrix, which must be in Matrix Market form"
+    if _share(targets, _ARROW) == 1:
+        return f"has {shown(targets[0])} where the target should be"
+    if _share(sources, _OPENED) == 1:
+        return f"has brackets around its rows, as in {shown(sources[0])}"
+    words = [
+        cells
+        for at, cells in enumerate(sample)
+        if at not in roles.values() and any(cells) and not _holds_numbers(cells)
+    ]
+    if words and table.delimiter == SPACE and not _holds_numbers(sources):
+        return "has more words in a row than an edge needs; quote the ids that hold spaces"
+    layers = sample[roles["layer"]] if "layer" in roles else []
+    if both := {*layers} & {*sources, *targets} - {None}:
+        return f"has the user {shown(min(map(str, both)))} in column {roles['layer'] + 1} too"
+    return None
 
 
 def _place_columns(columns: _Unnamed) -> None:

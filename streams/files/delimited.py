@@ -15,7 +15,8 @@ from .sniffing import describe, find_delimiter
 from .splitting import SPACE, TEXT, Splitter
 from .table import FAULT, LINE, SAMPLE_ROWS, Cells, Table
 
-_COMMENT = r"^[\s\ufeff]*(?:[#%]|// |```\w*\s*$)"
+_COMMENT = r"^[\s\ufeff]*(?:[#%]|// |```\w*\s*$|[|+]?\s?:?---[-|+: ]*\s*$)"
+_REMARK = r'^([^"#]*[^"#\s])\s+#\s[^\n]*'
 _UNDIRECTED = re.compile(r"(?i)%\s*sym\b|#\s*undirected\b")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\r?\n')
 _SNIFFED_CHARACTERS = 2**17
@@ -30,6 +31,7 @@ def read_delimited(name: str, blocks: Iterator[str], schema: Schema, reading: Re
     while not lines and len(start) < 2**24 and (block := next(blocks, "")):
         start += block
         comments, lines = _opening_lines(start)
+    has_remarks = any(re.search(_REMARK, line) for line in lines)
     has_attributes = bool(lines) and all(re.search(r" \{(?:'.*)?\}$", line) for line in lines)
     if hint or has_attributes:
         delimiter = hint[1] if hint else SPACE
@@ -37,6 +39,10 @@ def read_delimited(name: str, blocks: Iterator[str], schema: Schema, reading: Re
         delimiter = find_delimiter(name, lines, schema, reading)
     splitter = Splitter(delimiter)
     records = splitter.records(chain([start], blocks))
+    if has_remarks and delimiter == SPACE:
+        records = (
+            frame.with_columns(pl.col(TEXT).str.replace(_REMARK, "${1}")) for frame in records
+        )
     if has_attributes:
         records = map(_weights_from_attributes, records)
     opening: list[pl.DataFrame] = []

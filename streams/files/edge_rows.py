@@ -13,7 +13,7 @@ from ...core.events import DEFAULT
 from ...core.parsing import identifier
 from ...core.settings import Settings
 from .columns import DIRECTIONS
-from .counts import are_counts, stated_counts
+from .first_rows import are_counts, stated_counts, warn_of_lone_words
 from .lazy import pl
 from .numbering import Numbering
 from .reading import Reading, counted, shown
@@ -103,6 +103,8 @@ class EdgeReader:
             if reading.inputs.reverse:
                 part.ends = part.ends[:, ::-1]
         self._tell(columns, parts)
+        if reading.inputs.first_row is None and table.header is None:
+            warn_of_lone_words(table, [part.ends for part in parts], reading)
         return parts
 
     def _part(

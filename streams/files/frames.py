@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import io
 from collections.abc import Iterator
+from os import PathLike
 from typing import Any
 
 from ...core.errors import InputError
 from .lazy import pl
 from .opening import Stream, check_expansion
 from .reading import printable
-from .table import Table, cell_text, numbered
+from .table import Table, numbered, text_column
 
 _CHUNK_ROWS = 2**20
 
@@ -40,9 +41,15 @@ def _collect(stream: Stream, query: pl.LazyFrame) -> pl.DataFrame:
 
 def read_frame(name: str, frame: Any) -> Table:
     """A Polars or pandas frame, or anything that Polars can make a frame of."""
+    if isinstance(frame, str | PathLike):
+        raise InputError(f"{name}: must be a data frame, not a path; load files with from_files")
+    if isinstance(frame, list | tuple) and all(isinstance(item, str | int) for item in frame):
+        frame = text_column(frame).alias("0")
+    elif hasattr(frame, "iloc") and frame.ndim == 1:
+        frame = _from_pandas(frame).alias("0")
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
-    if hasattr(frame, "iloc") and frame.ndim == 2:
+    if hasattr(frame, "iloc"):
         if any(frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
         names = [str(title) for title in frame.columns]
@@ -69,9 +76,7 @@ def _from_pandas(column: Any) -> pl.Series:
     if values.dtype.kind in "iub" or (values.dtype.kind == "f" and values.dtype == column.dtype):
         return pl.Series(values, nan_to_null=True)
     cells = zip(column.tolist(), column.isna().tolist(), strict=True)
-    return pl.Series(
-        [None if absent else cell_text(cell) for cell, absent in cells], dtype=pl.String
-    )
+    return text_column([None if absent else cell for cell, absent in cells])
 
 
 def _header(names: list[str]) -> list[str] | None:

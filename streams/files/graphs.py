@@ -11,7 +11,7 @@ from ...core import limits
 from ...core.errors import InputError
 from .reading import Reading, listed, shown
 from .schemas import EDGES, LOCATIONS, plain
-from .table import Table, cell_text, text_chunk
+from .table import Table, cell_text, text_chunk, text_column
 
 # "x" and "y" are where a drawing puts a node.
 _AXES = [[name for name in LOCATIONS.usual(axis) if len(name) > 1] for axis in ("lat", "lon")]
@@ -63,9 +63,9 @@ class Graph:
             for source, target, attributes, both_ways in self._edges
         ]
         header = ["source", "target", "direction", *map(str, used)]
-        chunks = iter([text_chunk(rows, self._lines, len(header))])
+        chunks = iter([text_chunk(zip(*rows, strict=True), self._lines)])
         table = Table(self.name, self.form, header, chunks, self.unit, is_graph=True)
-        table.users, table.places = list(users.values()), self._places(users)
+        table.users, table.places = text_column(list(users.values())), self._places(users)
         return table
 
     def _users(self, reading: Reading) -> dict[str | None, str]:
@@ -98,7 +98,7 @@ class Graph:
         if None in axes:
             return None
         rows = [(users[node], *map(values.get, axes)) for node, values in self._nodes.items()]
-        chunk = text_chunk(rows, range(1, len(rows) + 1), 3)
+        chunk = text_chunk(zip(*rows, strict=True), range(1, len(rows) + 1))
         header = ["user", *map(str, axes)]
         return Table(self.name, "nodes", header, iter([chunk]), "node")
 

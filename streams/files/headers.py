@@ -9,6 +9,7 @@ from .schemas import EDGES, Schema, plain
 from .table import Cells
 
 NUMBER = re.compile(r"[-+−]?(?:\d[\d.,．'’ \xa0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?%?")
+_PAIR = re.compile(r"(?i)([^\W\d][\w ]{2,}[ _])(?:1\n\1[2]|a\n\1b)")
 _MOST_TITLE_ROWS = 20
 # Fewer rows of numbers than this do not prove that the words above them are no ids.
 _CONVINCING_ROWS = 5
@@ -35,6 +36,10 @@ def find_top(name: str, rows: list[Cells], schema: Schema, reading: Reading) -> 
     body = rows[skipped:]
     widths = Counter(map(_width, body))
     width = max(widths, key=lambda width: (widths[width], width), default=0)
+    if len({*widths} - {1}) > 2 and schema.option == EDGES.option:
+        width = min(
+            {*widths} - {1}
+        )  # Perhaps lists of neighbours, which must not pass for weights.
     if at is None or (stated is None and _filled(rows[at]) < min(2, len(schema.required))):
         if at is not None:
             reading.note(name, "skipped a title")
@@ -60,6 +65,8 @@ def _named_header(name: str, rows: list[Cells], schema: Schema, reading: Reading
     chosen = {plain(choice) for choice in schema.chosen.values() if not choice.isdigit()}
     for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         names, body = set(map(plain, row)), rows[at + 1 :]
+        if not at and body and _is_pair(row) and not any(_is_like(row, other) for other in body):
+            return at
         if not (names_columns(row, schema) or names & chosen - {"none"}):
             continue
         if any(all(map(_is_number, filter(None, title))) for title in rows[:at]):
@@ -97,7 +104,8 @@ def _words_above_numbers(
         if any(is_like_data[:-1]):
             return None
         measures = numeric[1:] if "lat" in schema.required else numeric[max(ids, 2) :]
-        if any(measures) or (all(numeric[:ids]) and not is_like_data[-1] and " " in str(row[0])):
+        is_prose = " " in str(row[0]) or _filled(row) > _filled(body[0])
+        if any(measures) or (all(numeric[:ids]) and not is_like_data[-1] and is_prose):
             return at
         if not all(numeric[:ids]) and not any(map(schema.knows, row)):
             return None
@@ -111,6 +119,15 @@ def _words_above_numbers(
         )
         return None
     return None
+
+
+def _is_pair(row: Cells) -> bool:
+    """Whether a row starts as "Person A,Person B" or "page_1,page_2" do."""
+    return _PAIR.fullmatch("\n".join(cell or "" for cell in row[:2])) is not None
+
+
+def _is_like(pair: Cells, row: Cells) -> bool:
+    return any(cell and cell.startswith(str(pair[0])[:-1]) for cell in row)
 
 
 def _recurs(row: Cells, body: list[Cells]) -> bool:

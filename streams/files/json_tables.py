@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import msgspec
@@ -19,7 +19,7 @@ from .reading import Reading, printable
 from .schemas import Schema
 from .table import LINE, Table, text_chunk
 
-_CHUNK_ROWS = 2**16
+_CHUNK_ROWS = 2**14
 _MOST_FIELDS = 200
 _NODE_LINK = re.compile(r'\{\s*"(?:directed|multigraph|graph|nodes|links|edges)"\s*:')
 _JSON_START = re.compile(r'\{\s*["}]|\[\s*(?:["{\[\]]|-?\d[\d.]*\s*[,\]])')
@@ -79,29 +79,27 @@ def read_json(stream: Stream, start: str, schema: Schema, reading: Reading) -> T
     fields: dict[str | int, None] = {}
     chunks = []
     while batch := list(islice(records, _CHUNK_ROWS)):
-        kept = {}
+        kept: dict[int, dict[Any, Any]] = {}
         for at, (number, record) in enumerate(batch):
-            if len(schema.required) == 1 and not isinstance(record, dict | list):
-                record = [record]
-            if isinstance(record, dict | list):
-                kept[at] = record if isinstance(record, dict) else dict(enumerate(record))
-                fields.update(dict.fromkeys(kept[at]))
+            if isinstance(record, dict):
+                kept[at] = record
+            elif isinstance(record, list):
+                kept[at] = dict(enumerate(record))
+            elif len(schema.required) == 1:
+                kept[at] = {0: record}
             else:
                 reading.bad_rows(
                     stream.name, f"{unit} {number}", "is neither an object nor an array"
                 )
+        fields.update(dict.fromkeys(chain.from_iterable(kept.values())))
         if len(fields) > _MOST_FIELDS:
             raise InputError(f"{stream.name}: has over {_MOST_FIELDS} fields, so it is no table")
-        rows = [[_scalar(record.get(field)) for field in fields] for record in kept.values()]
-        chunks.append(text_chunk(rows, [batch[at][0] for at in kept], len(fields)))
+        columns = [[record.get(field) for record in kept.values()] for field in fields]
+        chunks.append(text_chunk(columns, [batch[at][0] for at in kept]))
     is_named = any(isinstance(field, str) for field in fields)
     whole = pl.concat(chunks, how="diagonal") if chunks else pl.DataFrame({LINE: []})
     header = [str(field) for field in fields] if is_named else None
-    return Table(stream.name, "JSON", header, whole.iter_slices(16 * _CHUNK_ROWS), unit)
-
-
-def _scalar(value: object) -> object:
-    return None if isinstance(value, dict | list) else value
+    return Table(stream.name, "JSON", header, whole.iter_slices(64 * _CHUNK_ROWS), unit)
 
 
 def _node_link(name: str, data: dict[str, Any], reading: Reading) -> Table:
@@ -110,7 +108,7 @@ def _node_link(name: str, data: dict[str, Any], reading: Reading) -> Table:
         for at, node in enumerate(data.get("nodes", [])):
             graph.add_node(node.get("id", at), node)
         for at, edge in enumerate(data.get("edges", data.get("links", [])), 1):
-            graph.add_edge(_scalar(edge.get("source")), _scalar(edge.get("target")), edge, at)
+            graph.add_edge(edge.get("source"), edge.get("target"), edge, at)
     except (AttributeError, TypeError):
         raise InputError(f"{name}: its nodes and edges must be arrays of objects") from None
     return graph.table(reading)

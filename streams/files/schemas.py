@@ -8,6 +8,7 @@ from .inputs import Inputs, flag
 from .reading import shown
 
 _SUFFIX = re.compile(r"(?<=.)(?:node|user|vertex|account)?(?:id|name)?$")
+_END = re.compile(r"^(source|target|src|dst)_(?!.*(?:date|time|type|lat|lon))")
 
 
 def plain(name: str | None) -> str:
@@ -18,7 +19,8 @@ def plain(name: str | None) -> str:
 def spellings(name: str | None) -> set[str]:
     """The known names that a column's name may stand for: "FromNodeId" stands for "from"."""
     whole = plain(name)
-    return {whole, whole.removesuffix("id"), _SUFFIX.sub("", whole, count=1)} - {""}
+    ends = _END.findall((name or "").casefold())
+    return {whole, whole.removesuffix("id"), _SUFFIX.sub("", whole, count=1), *ends} - {""}
 
 
 @dataclass(frozen=True)

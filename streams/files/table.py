@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
+from ...core.errors import InputError
 from .lazy import pl
+from .reading import shown
 
 LINE = "line"
 FAULT = "fault"
@@ -66,13 +68,18 @@ def numbered(frame: pl.DataFrame, first_line: int = 1) -> pl.DataFrame:
     return chunk.with_row_index(LINE, first_line)
 
 
-def text_chunk(rows: Sequence[Sequence[object]], lines: Sequence[int], width: int) -> pl.DataFrame:
-    """A chunk from rows of Python values."""
-    columns = {
-        str(at): pl.Series([cell_text(row[at]) for row in rows], dtype=pl.String)
-        for at in range(width)
-    }
-    return pl.DataFrame({**columns, LINE: pl.Series(lines, dtype=pl.UInt32)})
+def text_chunk(columns: Iterable[Sequence[object]], lines: Sequence[int]) -> pl.DataFrame:
+    """A chunk from columns of Python values."""
+    texts = {str(at): text_column(column) for at, column in enumerate(columns)}
+    return pl.DataFrame({**texts, LINE: pl.Series(lines, dtype=pl.UInt32)})
+
+
+def text_column(values: Sequence[object]) -> pl.Series:
+    texts = [value if type(value) is str else cell_text(value) for value in values]
+    try:
+        return pl.Series(texts, dtype=pl.String)
+    except UnicodeError as error:
+        raise InputError(f"{shown(getattr(error, 'object', ''))} is not valid Unicode") from None
 
 
 def cell_text(value: object) -> str | None:
@@ -81,4 +88,4 @@ def cell_text(value: object) -> str | None:
         if value != value:
             return "NaN"
         return str(int(value)) if value.is_integer() and abs(value) < 2**53 else str(value)
-    return None if value is None else str(value)
+    return None if value is None or isinstance(value, list | dict) else str(value)

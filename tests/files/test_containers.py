@@ -199,12 +199,14 @@ def test_frames_of_every_kind():
         Settings(),
         Inputs(reverse=True),
         edges={"x": pd.DataFrame({"src": [1.0], "dst": pd.array([2**62 + 1], dtype="Int64")})},
+        users=pd.Series(["solo"]),
         activities=pl.DataFrame({"user": [1], "item": ["chess"]}),
         locations=pd.DataFrame({"lat": [1.0, np.nan], "lon": [2.0, np.nan]}).rename_axis("user"),
     ).dataset
     assert edges_of(dataset, "x") == {(str(2**62 + 1), "1"): 1}
     assert members_of(dataset) == [("1", "chess")]
     assert places_of(dataset) == {"0": (1, 2)}
+    assert dataset.users[0] == "solo"
 
 
 @pytest.mark.parametrize(("source", "reason"), [(None, "has no source"), (2.0**60, "lost digits")])

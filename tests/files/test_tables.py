@@ -43,6 +43,14 @@ RING = "".join(f"{at} {(at + 1) % 60}\n" for at in range(60))
         ("1::2::5\n", ["1", "2"]),
         ('"from" "to"\n"1" "a" "b"\n"2" "b" "c"\n', ["a", "b", "c"]),
         ("```csv\na,b\n```\n", ["a", "b"]),
+        ("1 2 # first\n2 3\n", ["1", "2", "3"]),
+        ("3\n0 1\n1 2\n", ["0", "1", "2"]),
+        ("Network of friends\n1 2\n", ["1", "2"]),
+        ("Person A,Person B\nann,bo\n", ["ann", "bo"]),
+        ("page_1,page_2\npage_3,page_4\n", ["page_1", "page_2", "page_3", "page_4"]),
+        ("post,TARGET_FORUM,SOURCE_FORUM\nx,a,b\n", ["b", "a"]),
+        ("| source | target |\n|---|---|\n| a | b |\n", ["a", "b"]),
+        ("1 01\n+1 1\n4294967296 1\n", ["1", "01", "+1", "4294967296"]),
         ("# only a remark\n", []),
         ("source,target\n", []),
         ("", []),
@@ -62,6 +70,8 @@ def test_users_in_order_of_first_appearance(write, text, users):
         ("3 2\n0 1 0.5\n1 2 0.5\n", 2, ""),
         ("3 2\n0 1\n1 2\n", 2, "--first-row data"),
         ("3 2\n1 2\n2 3\n", 3, "--first-row counts"),
+        ("900 5000\n" + RING, 61, "--first-row counts"),
+        ("who,whom\n" + "ann,bo\n" * 9, 2, "--first-row header"),
         ("ann bo\n1 2\n", 2, "--first-row header"),
     ],
 )
@@ -146,6 +156,23 @@ def test_a_bad_row_stops_the_load_or_is_skipped(write, row, reason):
     loaded = load_files(file, skip_bad_rows=True)
     assert loaded.dataset.users == ["a", "b", "e"]
     assert "skipped 1 bad row, such as line 4" in warned(loaded)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("0,1,0\n1,0,1\n0,1,0\n", "adjacency matrix"),
+        ("1 2 3\n2 3\n3 1 2 4\n", "has 3 fields where the table has 2"),
+        ("a -> b\n", "'->' where the target should be"),
+        ("(1, 2)\n(2, 3)\n", "brackets around its rows"),
+        ("Ann Lee Bo Li\nCy Di Ed Fu\n", "quote the ids that hold spaces"),
+        ("7,a,b\n8,b,c\n", "the user 'b' in column 3 too"),
+        ('{"source": "a", "target": ["b", "c"]}', "has no target"),
+    ],
+)
+def test_what_only_looks_like_an_edge_list_is_refused(edges, text, reason):
+    with pytest.raises(InputError, match=reason):
+        edges(text)
 
 
 def test_repeats_add_and_self_loops_leave_their_user(write):

@@ -1,4 +1,4 @@
-"""Telling a first line that counts users and edges, as in "15233 58891", from an edge."""
+"""Judging an edge file's first row by all the rest: it may hold counts, as in "15233 58891"."""
 
 from __future__ import annotations
 
@@ -7,24 +7,25 @@ import numpy as np
 from ...core.arrays import Ints
 from .lazy import pl
 from .numbering import Numbering
-from .reading import Reading
+from .reading import Reading, listed
 from .table import Table
 
 # Below this many rows or users, a count may match by chance.
 _CONVINCING = 50
+_FEW = 8
 # Published counts are sometimes a little off.
 _TOLERANCE = 0.01
 
 
 def stated_counts(table: Table, reading: Reading) -> list[int] | None:
-    """The first row's numbers, if it has the form `n m` or `n n m`."""
+    """The first row's numbers, if it has the form `n`, `n m` or `n n m`."""
     cells = [cell for cell in table.first_cells if cell]
-    if reading.inputs.first_row is not None or len(cells) not in (2, 3):
+    if reading.inputs.first_row is not None or not 0 < len(cells) <= 3:
         return None
     if not all(cell.isdecimal() and len(cell) < 12 and cell[0] != "0" for cell in cells):
         return None
-    is_square = cells[0] == cells[1] and len(table.sample()) == 2
-    return [int(cell) for cell in cells] if len(cells) == 2 or is_square else None
+    is_square = len({*cells[:2]}) == 1 and len(table.sample()) == 2
+    return [int(cell) for cell in cells] if len(cells) < 3 or is_square else None
 
 
 def are_counts(
@@ -45,7 +46,8 @@ def are_counts(
         seen[codes] = True
     named = int(seen.sum())
     edges_match = abs(m - rows) <= _TOLERANCE * rows or m in (2 * rows, rows / 2)
-    if not edges_match and n != named:
+    may_be_cut = n > named and m > max(rows, n / 2) and rows >= _CONVINCING
+    if not (edges_match or n == named or may_be_cut):
         return False
     ids = users.texts_of(np.flatnonzero(seen).astype(np.int32)).cast(pl.Int64, strict=False)
     users_fit = named <= n and (n == named or bool((ids.fill_null(n + 1) <= n).all()))
@@ -54,7 +56,7 @@ def are_counts(
         return False
     if edges_match and (rows >= _CONVINCING or len(counts) != width):
         return True
-    if n == named >= _CONVINCING and m not in ids:
+    if n == named and (len(counts) == 1 or (n >= _CONVINCING and m not in ids)):
         return True
     line = " ".join(map(str, counts))
     if m == rows > 1 and n == named and not both_are_users:
@@ -64,10 +66,24 @@ def are_counts(
             "say so with --first-row data",
         )
         return True
-    if m == rows > 1:
+    if m == rows > 1 or (may_be_cut and n not in ids and m not in ids):
         reading.warn(
             table.name,
             f"took the first row, '{line}', for an edge; if it counts users and edges, "
             "say so with --first-row counts",
         )
     return False
+
+
+def warn_of_lone_words(table: Table, pairs: list[Ints], reading: Reading) -> None:
+    """Two words that no other row has may be a header of unusual names."""
+    words = [cell for cell in table.first_cells[:2] if cell and not any(map(str.isdigit, cell))]
+    rows = sum(map(len, pairs))
+    if len(words) < 2 or rows < _FEW or not len(pairs[0]):
+        return
+    if sum(np.count_nonzero(np.isin(ends, pairs[0][0])) for ends in pairs) == 2:
+        reading.warn(
+            table.name,
+            f"took the first row, {listed(words)}, for an edge, though no other row has these "
+            "users; if it is a header, say so with --first-row header",
+        )
