@@ -2,17 +2,18 @@
 
 import logging
 import os
+import re
 import secrets
 import signal
 import site
-import subprocess
-import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
+
+import psutil
 
 from ..core.errors import SeedstreamError
+from .scratch import Scratch
 
 SLIVER_OF_A_CORE = 0.001
 """What shards and tasks ask for: they never wait for a core, yet avoid nodes that offer none."""
@@ -37,18 +38,13 @@ _EMBEDDED = {
     "RAY_raylet_report_resources_period_milliseconds": "1000",
     # Send messages up to this size directly, which is quicker than through shared memory.
     "RAY_max_direct_call_object_size": str(2**20),
-    # Otherwise two helper processes linger after the service is killed.
-    "RAY_enable_pipe_based_agent_to_parent_health_check": "1",
     # Ray would kill the shards whenever other programs fill the machine's memory.
     "RAY_memory_monitor_refresh_ms": "0",
 }
 # Keeps this machine's other users out of a private cluster. Ray remembers the first token that a
 # process used, so every cluster of this process has the same one.
 _TOKEN = secrets.token_hex(32)
-# Ray puts sockets 70 characters below its folder, and a socket's path has at most 103.
-_LONGEST_TEMP_FOLDER = 12
-# Outlives a killed service just long enough to remove its folder.
-_SWEEPER = 'trap "" INT TERM HUP; read line || sleep 3; rm -rf -- "$1"'
+_AGENT = re.compile(r"ray::\w+Agent|/agent(/main)?\.py")
 
 
 @contextmanager
@@ -70,7 +66,8 @@ def cluster(address: str | None, workers: int) -> Iterator[None]:
 
 @contextmanager
 def _embedded(workers: int) -> Iterator[None]:
-    with scratch_folder() as home:
+    with Scratch() as scratch:
+        home = scratch.folder
         # Ray asks cloud metadata addresses about this machine unless it finds this file.
         (home / "ray_bootstrap_config.yaml").write_text("{}")
         (home / ".ray").mkdir(0o700)
@@ -99,6 +96,7 @@ def _embedded(workers: int) -> Iterator[None]:
                 ray.shutdown()
                 raise
         try:
+            scratch.end_with_us(_agents())
             yield
         finally:
             ray.shutdown(wait_for_processes=True)
@@ -121,24 +119,16 @@ def _joined(address: str) -> Iterator[None]:
         ray.shutdown()
 
 
-@contextmanager
-def scratch_folder() -> Iterator[Path]:
-    """A private folder with a short path, which is removed even if this process is killed."""
-    parent = tempfile.gettempdir()
-    folder = tempfile.mkdtemp(
-        prefix="seeds-", dir=parent if len(parent) <= _LONGEST_TEMP_FOLDER else "/tmp"
-    )
-    with subprocess.Popen(
-        ["/bin/sh", "-c", _SWEEPER, "sweeper", folder],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    ) as sweeper:
-        try:
-            yield Path(folder)
-        finally:
-            sweeper.communicate(b"done\n")
+def _agents() -> list[int]:
+    """Our cluster's agents. Alone of its processes, they would outlast a SIGKILL by a minute."""
+    agents = []
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            parent = process.parent()
+            below_raylet = parent is not None and parent.name() == "raylet"
+            if below_raylet and _AGENT.search(" ".join(process.cmdline()[:3])):
+                agents.append(process.pid)
+    return agents
 
 
 @contextmanager

@@ -8,11 +8,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..actors.cluster import cluster, scratch_folder
+from ..actors.cluster import cluster
 from ..actors.folder import reserved, starting_point
 from ..actors.health import Health
 from ..actors.logs import json_logs
 from ..actors.plan import Plan
+from ..actors.scratch import Scratch
 from ..core.dataset import Dataset
 from ..core.errors import SeedstreamError
 from ..core.settings import Settings
@@ -65,7 +66,7 @@ def _service(
     """Whatever can be refused is checked before Ray starts. Stopping runs upwards from `yield`."""
     with ExitStack() as stack:
         stack.enter_context(json_logs("server", options.log_level))
-        folder = (options.data_dir or stack.enter_context(scratch_folder())).absolute()
+        folder = (options.data_dir or stack.enter_context(Scratch()).folder).absolute()
         stack.enter_context(reserved(folder))
         backend = Backend(options, folder)
         listener = Listener(backend)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-import msgspec
 from msgspec.structs import replace
 
 from .. import limits
@@ -19,6 +18,8 @@ _Selection = TypeVar("_Selection", SeedsQuery, CoverQuery)
 # very edge would swap again at the next event.
 _CLOSED = 0.5
 _SCORING_OPTIONS = ("hops", "samples")
+_NOTHING = 1e-300
+_ROUNDING = 1e-9
 
 
 class View(Protocol):
@@ -168,12 +169,19 @@ def _score(view: View, spec: WatchSpec, seeds: list[str]) -> WatchAnswer:
     """Every set is scored this one way, so that no two looks at one version disagree."""
     query = spec.query
     options = {name: value for name, value in query.options.items() if name in _SCORING_OPTIONS}
-    scored = view.query(SpreadQuery(seeds=list(seeds), region=query.region, options=options))
-    fields: dict[str, Any] = msgspec.structs.asdict(scored) | {"method": query.method}
-    if isinstance(query, CoverQuery):
-        target = query.target or (query.fraction or 0) * scored.audience
-        fields |= {"target": target, "met": scored.spread >= target * (1 - 1e-9)}
-    return WatchAnswer(**fields)
+    scope: dict[str, Any] = {"region": query.region, "options": options}
+    if isinstance(query, SeedsQuery):
+        scored = view.query(SpreadQuery(seeds=list(seeds), **scope))
+        target = None
+    else:
+        # `cover` has finer samples than `spread`, and a set that only just meets its target must
+        # be judged on those. This one has nobody to choose and nothing to reach, so it only scores.
+        scored = view.query(CoverQuery(fraction=_NOTHING, include=[*seeds], candidates=[], **scope))
+        target = query.target or round((query.fraction or 0) * scored.audience, 9)
+    fields = {name: getattr(scored, name) for name in Answer.__struct_fields__}
+    fields |= {"method": query.method, "guarantee": None}
+    met = None if target is None else scored.spread >= target * (1 - _ROUNDING)
+    return WatchAnswer(**fields, target=target, met=met)
 
 
 def _unscored(view: View, held: WatchAnswer, kept: list[str]) -> WatchAnswer:

@@ -1,5 +1,6 @@
 """`seedstream serve` as a subprocess on a free loopback port, for tests and benchmarks."""
 
+import ipaddress
 import json
 import os
 import select
@@ -35,6 +36,15 @@ def alive(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def check_loopback(processes):
+    """Assert that these processes listen, and that both ends of every socket are on loopback."""
+    sockets = [each for process in processes for each in process.net_connections()]
+    assert sum(each.status == psutil.CONN_LISTEN for each in sockets) >= 6
+    for each in sockets:
+        for address in filter(None, (each.laddr, each.raddr)):
+            assert ipaddress.ip_address(address.ip.removeprefix("::ffff:")).is_loopback, each
 
 
 class Service:
