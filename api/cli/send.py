@@ -6,8 +6,7 @@ import itertools
 import math
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import click
@@ -73,11 +72,18 @@ def send(
     with progress(kernels=False) as report:
         events, total = _read(files, reading) if files else _replay(reading, report)
         started, sent = time.monotonic(), 0
-        with _destination(client, kafka) as deliver:
+
+        def batches() -> Iterator[list[Event]]:
+            nonlocal sent
             for batch in paced(events, rate):
-                _deliver(deliver, batch, sent)
+                yield batch
                 sent += len(batch)
                 report("sending events", sent, total)
+
+        if client is not None:
+            _to_service(client, batches())
+        elif kafka is not None:
+            _to_kafka(kafka, batches())
     say(f"Sent {sent:,} event{'s' * (sent != 1)} in {time.monotonic() - started:,.1f} s.")
 
 
@@ -124,29 +130,25 @@ def _seconds(text: str) -> float:
     return float(found[1]) * _UNITS[found[2]]
 
 
-@contextmanager
-def _destination(
-    client: Client | None, kafka: KafkaSettings | None
-) -> Iterator[Callable[[list[Event]], object]]:
-    if client is not None:
-        with client:
-            yield client._send
-        return
+def _to_service(client: Client, batches: Iterable[list[Event]]) -> None:
+    """A failure says how far the sending had come."""
+    sent = 0
+    with client:
+        for batch in batches:
+            so_far = f". The first {sent:,} events were applied" if sent else ""
+            try:
+                client._send(batch)
+            except InputError as error:
+                index = None if error.index is None else sent + error.index
+                raise InputError(error.reason + so_far, error.field, index) from error
+            except SeedstreamError as error:
+                raise type(error)(f"{error}{so_far}") from error
+            sent += len(batch)
+
+
+def _to_kafka(kafka: KafkaSettings, batches: Iterable[list[Event]]) -> None:
     from ...streams.kafka import Publisher
 
-    assert kafka is not None
     with Publisher(kafka) as publisher:
-        yield lambda batch: publisher.send_events(kafka.topics[0], batch)
-        publisher.flush()
-
-
-def _deliver(deliver: Callable[[list[Event]], object], batch: list[Event], sent: int) -> None:
-    """Send a batch. A failure says how far the sending had come."""
-    so_far = f". The first {sent:,} events were sent" if sent else ". No event was sent"
-    try:
-        deliver(batch)
-    except InputError as error:
-        index = None if error.index is None else sent + error.index
-        raise InputError(error.reason.rstrip(".") + so_far, error.field, index) from error
-    except SeedstreamError as error:
-        raise type(error)(str(error).rstrip(".") + (so_far if sent else "")) from error
+        for batch in batches:
+            publisher.send_events(kafka.topics[0], batch)

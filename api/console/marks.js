@@ -59,7 +59,8 @@ export function drawGrid(pen, view) {
   }
   for (let line = Math.ceil(Math.max(south, -80) / step); line * step < Math.min(north, 80); line++) {
     const [, y] = view.toScreen(0, line * step);
-    draw(0, y, view.width, 1, label(line * step, "NS"), view.width - 6, y - 2);
+    const clearOfScale = y < view.height - 40;
+    draw(0, y, view.width, 1, clearOfScale ? label(line * step, "NS") : "", view.width - 6, y - 2);
   }
 }
 
