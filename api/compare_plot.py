@@ -70,4 +70,4 @@ def plot(comparison: Comparison) -> Figure:
 
 
 def _duration(milliseconds: float) -> str:
-    return f"{milliseconds:.3g} ms" if milliseconds < 999 else f"{milliseconds / 1000:,.4g} s"
+    return f"{milliseconds:.3g} ms" if milliseconds < 999 else f"{round(milliseconds / 1000, 1):,g} s"
