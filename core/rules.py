@@ -37,7 +37,7 @@ class Rule(NamedTuple):
             case "trials":
                 return 1 - (1 - self.chance) ** weights
             case "trivalency":
-                return _TRIVALENCY[edge_keys() % np.uint64(3)]
+                return _TRIVALENCY.take((edge_keys() % np.uint64(3)).astype(np.int64))
             case _:
                 return weights
 
@@ -73,4 +73,4 @@ def edge_keys(sources: Keys, targets: Keys, layer: str, random_seed: int) -> Key
     keys = sources * np.uint64(0x9E3779B97F4A7C15) + targets
     keys ^= text_keys([f"{random_seed}:{layer}"])
     keys = (keys ^ (keys >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    return keys >> np.uint64(24)
+    return np.asarray(keys >> np.uint64(24))

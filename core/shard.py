@@ -69,5 +69,5 @@ class Shard:
 
     @property
     def nbytes(self) -> int:
-        parts = (self.graph, self.present, self.quadtree, *self.residents.values())
-        return sum(part.nbytes for part in parts)
+        indexes = sum(resident.nbytes for resident in self.residents.values())
+        return self.graph.nbytes + self.present.nbytes + self.quadtree.nbytes + indexes

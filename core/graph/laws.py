@@ -15,8 +15,10 @@ from .lists import SIZE, Arena, span
 WEIGHT, STRENGTH = 0, 1
 """The columns of values beside an edge."""
 
-NOTHING, DARTS, COINS, ACTIVITIES = 0, 1, 2, 3
-"""How independent cascade samples a row."""
+NOTHING, FEW_DARTS, FEW_COINS, DARTS, COINS, ACTIVITIES = range(6)
+"""How independent cascade samples a row. The first three need no branch; they are for even rows
+with a mean of at most LOT darts, or with at most FEW ties."""
+LOT, FEW = 16.0, 4
 
 LAW = np.dtype(
     [
@@ -117,9 +119,12 @@ def update_laws(rows: Arena, laws: Array, own_shares: Floats, model: Model, user
             likeliest = law.scale * law.top
             if likeliest == 0:
                 continue
+            size = rows.heads[first + channel, SIZE]
+            law.darts = size * rate(likeliest)
+            law.none = math.exp(-law.darts)
             if law.activities:
                 law.mode = ACTIVITIES
+            elif likeliest >= _COINS_FROM:
+                law.mode = FEW_COINS if law.even and size <= FEW else COINS
             else:
-                law.mode = COINS if likeliest >= _COINS_FROM else DARTS
-            law.darts = rows.heads[first + channel, SIZE] * rate(likeliest)
-            law.none = math.exp(-law.darts)
+                law.mode = FEW_DARTS if law.even and law.darts <= LOT else DARTS

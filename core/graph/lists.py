@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 
 from ..arrays import Array, Floats, Ints, Longs, with_room
 from ..errors import SeedstreamError
-from ..jit import inlined, kernel, lean_kernel
+from ..jit import inlined, lean_kernel
+from ..machine import prefetch, signed, unsigned, unsigned32
 
 START, SIZE, CAPACITY = 0, 1, 2
 _LARGEST_ARENA = 2**32 - 1
 # A search compares this many items without a branch, which the compiler turns into SIMD.
-_BLOCK = 64
+_BLOCK = 32
+# How many lists ahead a kernel asks for memory.
+_AHEAD = 8
 
 
 class Arena(NamedTuple):
@@ -65,7 +68,7 @@ class Lists:
     def nbytes(self) -> int:
         """The memory in use. The arena's untouched end takes none."""
         heads, _, values, used = self.arena
-        return heads.nbytes + int(used[0]) * (4 + 8 * values.shape[1])
+        return heads.nbytes + int(used[0] * (4 + 8 * values.shape[1]))
 
     def reach(self, count: int) -> None:
         """Have at least `count` lists."""
@@ -117,9 +120,14 @@ class Lists:
         Only every `stride`-th item counts, and only the lists that `among` marks.
         """
         among = np.empty(0, np.bool_) if among is None else among
-        lists = Lists()
-        lists.arena = _transposed(self.arena, count, stride, among)
-        _check_size(len(lists.arena.items))
+        sizes = np.zeros(count, np.uint32)
+        _count_items(self.arena, stride, among, sizes)
+        capacities = sizes + sizes // 4
+        total = int(capacities.sum(dtype=np.int64))
+        lists = Lists.packed(capacities, np.empty(total + total // 4, np.int32))
+        lists.arena.used[0] = total
+        lists.sizes[:] = 0
+        _transpose(self.arena, stride, among, lists.arena)
         return lists
 
 
@@ -131,8 +139,17 @@ def _check_size(length: int) -> None:
 @inlined
 def span(arena: Arena, owner: int) -> tuple[int, int]:
     """Where a list starts and ends in `arena.items`."""
-    start = np.int64(arena.heads[owner, START])
-    return start, start + arena.heads[owner, SIZE]  # type: ignore[return-value]
+    start = signed(arena.heads[owner, START])
+    return start, start + arena.heads[owner, SIZE]
+
+
+@inlined
+def look_ahead(arena: Arena, owners: Ints, index: int, at_end: bool) -> None:
+    """While working on `owners[index]`, start loading the lists that come soon after."""
+    if index + 2 * _AHEAD < len(owners):
+        prefetch(arena.heads, owners[index + 2 * _AHEAD])
+        start, end = span(arena, owners[index + _AHEAD])
+        prefetch(arena.items, end if at_end else start)
 
 
 @inlined
@@ -152,7 +169,7 @@ def _grown(size: int) -> int:
 @inlined
 def _copy(old: Arena, source: int, new: Arena, target: int, count: int) -> None:
     for offset in range(count):
-        new.items[np.uint64(target + offset)] = old.items[np.uint64(source + offset)]
+        new.items[unsigned(target + offset)] = old.items[unsigned(source + offset)]
     for column in range(new.values.shape[1]):
         for offset in range(count):
             new.values[target + offset, column] = old.values[source + offset, column]
@@ -182,12 +199,12 @@ def find(arena: Arena, owner: int, item: int) -> int:
     while end - start > _BLOCK:
         found = False
         for offset in range(_BLOCK):
-            found |= arena.items[np.uint64(start + offset)] == wanted
+            found |= arena.items[unsigned(start + offset)] == wanted
         if found:
             break
         start += _BLOCK
     for place in range(start, end):
-        if arena.items[np.uint64(place)] == wanted:
+        if arena.items[unsigned(place)] == wanted:
             return place
     return -1
 
@@ -212,8 +229,9 @@ def remove(arena: Arena, owner: int, item: int) -> bool:
 def _read(arena: Arena, owners: Ints, items: Ints, values: Floats) -> None:
     out = Arena(arena.heads, items, values, arena.used)
     target = 0
-    for owner in owners:
-        start, end = span(arena, owner)
+    for index in range(len(owners)):
+        look_ahead(arena, owners, index, False)
+        start, end = span(arena, owners[index])
         _copy(arena, start, out, target, end - start)
         target += end - start
 
@@ -234,6 +252,7 @@ def _repack(old: Arena, new: Arena) -> None:
 @lean_kernel
 def _append(arena: Arena, owners: Ints, items: Ints, first: int) -> int:
     for index in range(first, len(owners)):
+        look_ahead(arena, owners, index, True)
         if not has_room(arena, owners[index]):
             return index
         push(arena, owners[index], items[index])
@@ -245,42 +264,38 @@ def _assign(arena: Arena, owners: Ints, sizes: Longs, items: Ints) -> None:
     given = Arena(arena.heads, items, arena.values, arena.used)
     source = 0
     for index in range(len(owners)):
+        look_ahead(arena, owners, index, False)
         owner, size = owners[index], sizes[index]
         if size > arena.heads[owner, CAPACITY]:
             arena.heads[owner, START] = arena.used[0]
             arena.heads[owner, CAPACITY] = size + size // 4
             arena.used[0] += size + size // 4
         arena.heads[owner, SIZE] = size
-        _copy(given, source, arena, np.int64(arena.heads[owner, START]), size)  # type: ignore[arg-type]
+        _copy(given, source, arena, signed(arena.heads[owner, START]), size)
         source += size
 
 
-@kernel
-def _transposed(arena: Arena, count: int, stride: int, among: Array) -> Arena:
-    sizes = np.zeros(count, np.uint32)
+@lean_kernel
+def _count_items(arena: Arena, stride: int, among: Array, sizes: NDArray[np.uint32]) -> None:
     for owner in range(len(arena.heads)):
         if len(among) == 0 or among[owner]:
             start, end = span(arena, owner)
-            for place in range(start, end, stride):
-                sizes[np.uint32(arena.items[np.uint64(place)])] += 1
-    heads = np.empty((count, 3), np.uint32)
-    ends = np.empty(count, np.uint32)
-    total = 0
-    for item in range(count):
-        heads[item, START] = ends[item] = total
-        heads[item, CAPACITY] = sizes[item] + sizes[item] // 4
-        total += heads[item, CAPACITY]
-    items = np.empty(total + total // 4, np.int32)
-    latest = np.full(count, -1, np.int32)
+            while start < end:
+                sizes[unsigned32(arena.items[unsigned(start)])] += 1
+                start += stride
+
+
+@lean_kernel
+def _transpose(arena: Arena, stride: int, among: Array, out: Arena) -> None:
+    last = len(arena.items) - 1
     for owner in range(len(arena.heads)):
         if len(among) == 0 or among[owner]:
-            start, end = span(arena, owner)
-            for place in range(start, end, stride):
-                held = np.uint32(arena.items[np.uint64(place)])
-                if latest[held] != owner:
-                    latest[held] = owner
-                    items[ends[held]] = owner
-                    ends[held] += 1
-    for item in range(count):
-        heads[item, SIZE] = ends[item] - heads[item, START]
-    return Arena(heads, items, np.empty((len(items), 0)), np.full(1, total, np.int64))
+            place, end = span(arena, owner)
+            while place < end:
+                prefetch(out.heads, arena.items[min(place + 4 * _AHEAD, last)])
+                item = unsigned32(arena.items[unsigned(place)])
+                first, after = span(out, item)
+                if after == first or out.items[unsigned(after - 1)] != owner:
+                    out.items[unsigned(after)] = owner
+                    out.heads[item, SIZE] += 1
+                place += stride

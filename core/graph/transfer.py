@@ -18,7 +18,7 @@ from .directory import Directory
 from .edits import SET_SHARE, Edits
 from .laws import STRENGTH, WEIGHT
 from .lists import Lists
-from .part import Packed
+from .part import Packed, rows_of
 from .update import settle
 
 
@@ -148,8 +148,7 @@ def dataset_of(state: State) -> Dataset:
 
 def _rows_of(shard: int, shards: int, owners: int, channels: int) -> Ints:
     """The rows of a state that belong to one shard, in its own order."""
-    firsts = np.arange(shard, owners, shards, dtype=np.int32) * channels
-    return (firsts[:, None] + np.arange(channels, dtype=np.int32)).ravel()
+    return rows_of(np.arange(shard, owners, shards, dtype=np.int32), channels)
 
 
 def distribute(shards: Shards, state: State, directory: Directory) -> None:

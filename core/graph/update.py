@@ -1,6 +1,6 @@
 """Applying one batch to the graph on all shards, and then repairing what follows the graph."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +47,7 @@ class _Edited(NamedTuple):
     rows: tuple[UserCopy, UserCopy] | None
     added: Ints
     removed: Ints
-    repairs: list[Callable[[Shards, Change], int]]
+    repairs: Sequence[Callable[[Shards, Change], int]]
 
 
 def update(shards: Shards, batch: Batch) -> tuple[int, Ints, bool]:

@@ -1,15 +1,16 @@
 """Entries with their inverted index."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Array, Ints, Longs
-from ..graph.lists import SIZE, Arena, Lists, remove, span
+from ..arrays import Ints, Longs, with_room
+from ..graph.lists import SIZE, Arena, Lists, look_ahead, remove, span
 from ..jit import kernel, lean_kernel
-from .explore import Scratch, new_marks
+from ..machine import signed, unsigned, unsigned32
 
-# Taking many entries out of one long list is done in a single pass, lest it cost their product.
-_LONG = 1024
-_MANY = 16
+# This many entries leave a list in a single pass over it, lest a hub's cost their product.
+_MANY = 12
+_OLD, _NEW = 1, 2
 
 
 class Entries:
@@ -23,6 +24,7 @@ class Entries:
         self._stride = stride
         self.lists = Lists()
         self.holding = Lists()
+        self._marks = np.zeros(0, np.uint8)
         self.size = 0
         """The number of items in all entries."""
 
@@ -38,24 +40,17 @@ class Entries:
         self.holding = self.lists.transposed(vertices, self._stride)
         self.size = len(items)
 
-    def replace(self, entries: Ints, sizes: Longs, items: Ints, scratch: Scratch) -> None:
+    def replace(self, entries: Ints, sizes: Longs, items: Ints) -> None:
         """Replace distinct entries, changing the inverted index only where they differ."""
         old = int(self.lists.sizes[entries].sum())
-        gained, lost = np.empty((2, len(items)), np.int32), np.empty((2, old), np.int32)
+        self._marks = with_room(self._marks, len(self.holding.sizes))
+        gained, lost = np.empty((2, len(items) + 1), np.int32), np.empty(old + 1, np.int64)
         gains, losses = _compare(
-            self.lists.arena,
-            self.holding.arena,
-            self._stride,
-            entries,
-            sizes,
-            items,
-            scratch,
-            gained,
-            lost,
+            self.lists.arena, self._stride, entries, sizes, items, self._marks, gained, lost
         )
-        if losses:
-            order = np.argsort(lost[0, :losses])
-            _remove(self.holding.arena, lost[0, order], lost[1, order], len(self.lists.sizes))
+        lost = np.sort(lost[:losses])
+        vertices = (lost >> 32).astype(np.int32)
+        _remove(self.holding.arena, vertices, lost.astype(np.int32), len(self.lists.sizes))
         self.holding.append(gained[0, :gains], gained[1, :gains])
         self.lists.assign(entries, sizes, items)
         self.size += len(items) - old
@@ -64,40 +59,33 @@ class Entries:
 @lean_kernel
 def _compare(
     lists: Arena,
-    holding: Arena,
     stride: int,
     entries: Ints,
     sizes: Longs,
     items: Ints,
-    scratch: Scratch,
-    gained: Array,
-    lost: Array,
+    marks: NDArray[np.uint8],
+    gained: Ints,
+    lost: Longs,
 ) -> tuple[int, int]:
-    """Write the (vertex, entry) pairs gained, and those lost from long lists; remove the others."""
-    marks = scratch.marks
+    """Write the (vertex, entry) pairs gained, and those lost with the vertex in the high half."""
     gains = losses = source = 0
     for index in range(len(entries)):
+        look_ahead(lists, entries, index, False)
         entry = entries[index]
-        was = new_marks(scratch, 2)
-        done = was + 1
         start, end = span(lists, entry)
-        for place in range(start, end, stride):
-            marks[np.uint32(lists.items[np.uint64(place)])] = was
-        for place in range(source, source + sizes[index], stride):
-            vertex = np.uint32(items[np.uint64(place)])
-            if marks[vertex] < was:
-                gained[0, gains], gained[1, gains] = vertex, entry
-                gains += 1
-            marks[vertex] = done
-        for place in range(start, end, stride):
-            vertex = np.uint32(lists.items[np.uint64(place)])
-            if marks[vertex] == was:
-                marks[vertex] = done
-                if holding.heads[vertex, SIZE] < _LONG:
-                    remove(holding, vertex, entry)  # type: ignore[arg-type]
-                else:
-                    lost[0, losses], lost[1, losses] = vertex, entry
-                    losses += 1
+        old, new = lists.items[start:end:stride], items[source : source + sizes[index] : stride]
+        for vertex in old:
+            marks[unsigned32(vertex)] = _OLD
+        for vertex in new:
+            gained[0, unsigned(gains)], gained[1, unsigned(gains)] = vertex, entry
+            gains += marks[unsigned32(vertex)] == 0
+            marks[unsigned32(vertex)] = _NEW
+        for vertex in old:
+            lost[unsigned(losses)] = signed(vertex) << 32 | entry
+            losses += marks[unsigned32(vertex)] == _OLD
+            marks[unsigned32(vertex)] = 0
+        for vertex in new:
+            marks[unsigned32(vertex)] = 0
         source += sizes[index]
     return gains, losses
 
@@ -110,6 +98,7 @@ def _remove(holding: Arena, vertices: Ints, entries: Ints, count: int) -> None:
     while first < len(vertices):
         vertex, last = vertices[first], first
         while last < len(vertices) and vertices[last] == vertex:
+            look_ahead(holding, vertices, last, False)
             last += 1
         if last - first < _MANY:
             for index in range(first, last):
@@ -122,8 +111,8 @@ def _remove(holding: Arena, vertices: Ints, entries: Ints, count: int) -> None:
             start, end = span(holding, vertex)
             kept = start
             for place in range(start, end):
-                entry = np.uint32(holding.items[np.uint64(place)])
-                holding.items[np.uint64(kept)] = entry
+                entry = unsigned32(holding.items[unsigned(place)])
+                holding.items[unsigned(kept)] = entry
                 kept += not leaving[entry]
                 leaving[entry] = False
             holding.heads[vertex, SIZE] = kept - start

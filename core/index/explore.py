@@ -1,46 +1,63 @@
-"""The kernel that grows entries as far as one shard's own users and activities allow."""
+"""The kernel that grows entries as far as one shard's own users and activities allow.
+
+It grows 64 entries side by side, breadth first, so that each wave of draws is wide. An entry has a
+*lane*: one bit in a word for each user, set while the user is in the entry.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Ints, Longs
+from ..arrays import Ints, Keys, Longs
 from ..graph.lists import Arena
 from ..graph.part import Rows
-from ..jit import inlined, lean_kernel
-from .draws import VISIT, WALK, Plan, draw, entry_key, resolve
+from ..jit import inlined, kernel, lean_kernel
+from ..machine import prefetch, signed, unsigned, unsigned32
+from .draws import (
+    DRAW,
+    NUMBER,
+    REACHED,
+    SHARE,
+    WALK,
+    WAVE,
+    Plan,
+    Wave,
+    draw,
+    entry_key,
+    expect,
+    resolve,
+)
 
-# The columns of a task: bring VERTEX into an entry. A visit has ~activity there, and its other
-# three numbers from SENDER on. ENTRY numbers the entries of one job.
-ENTRY, ROOT, REPLICA, VERTEX, DEPTH, SENDER = range(6)
-TASK = SENDER + VISIT - 1
+# The columns of a task: bring VERTEX into an entry, which ENTRY numbers within its job. From VERTEX
+# on, a task is a visit, unless its last column is 0. Then it is a user, who may have to WAIT.
+ENTRY, ROOT, REPLICA, DEPTH, VERTEX, WAIT, _, VISITING = range(8)
+TASK = 8
 # The columns of a piece: the members that one entry gained here in one round.
 PIECE_ENTRY, PIECE_START, PIECE_END, PIECE_BEFORE = range(4)
+# The columns of the queue. _LANE holds the depth as well, from its second byte on.
+_USER, _LANE = range(2)
+QUEUED = 2
 # The items of `Log.lengths`.
 MEMBERS, PIECES, VISITS, HANDED = range(4)
+_LANES = 64
 
 
 class Log(NamedTuple):
     """What one job has found on one shard."""
 
     members: Ints
-    depths: NDArray[np.int16]
+    depths: NDArray[np.uint8]
+    """Beside the members, or empty if they are not needed."""
     pieces: Ints
     latest: Ints
     """Each entry's last piece, or -1."""
     visits: Ints
     """Rows of an entry and a visit."""
     handed: Ints
-    """Tasks for other shards."""
+    """Tasks for the next round."""
+    queue: Ints
     lengths: Longs
-
-
-class Scratch(NamedTuple):
-    marks: NDArray[np.uint32]
-    """A user is in the entry at hand if their mark is at least its base; the rest is their depth."""
-    base: Longs
-    hits: Ints
 
 
 class Site(NamedTuple):
@@ -52,126 +69,222 @@ class Site(NamedTuple):
     shards: int
 
 
-@inlined
-def new_marks(scratch: Scratch, count: int) -> int:
-    """The first of `count` marks that no vertex has."""
-    if scratch.base[0] >= 2**32 - 2**17:
-        scratch.marks[:] = 0
-        scratch.base[0] = 0
-    scratch.base[0] += count
-    return scratch.base[0] - count + 1  # type: ignore[no-any-return]
+class _Group(NamedTuple):
+    """The entries that are growing side by side."""
+
+    tasks: Ints
+    """By lane: one of the entry's tasks."""
+    keys: Keys
+    ends: Longs
+    lanes: Keys
+    """By user."""
 
 
-@lean_kernel
-def explore(site: Site, plan: Plan, tasks: Ints, first: int, log: Log, scratch: Scratch) -> int:
+@kernel
+def explore(
+    site: Site, plan: Plan, tasks: Ints, first: int, log: Log, wave: Wave, lanes: Keys
+) -> int:
     """Work off tasks, which are grouped by entry, and return the first that is not done.
 
-    It stops early only when a part of the log is full, and leaves no trace of the unfinished entry.
+    It stops early only when a part of the log is full, and leaves no trace of unfinished entries.
     """
-    marks, hits, lengths = scratch.marks, scratch.hits, log.lengths
-    stride = 1 if plan.depth else 0
+    group = _Group(
+        np.empty((_LANES, TASK), np.int32),
+        np.empty(_LANES, np.uint64),
+        np.empty(_LANES, np.int64),
+        lanes,
+    )
     while first < len(tasks):
-        task = tasks[first]
-        entry = task[ENTRY]
-        key = entry_key(plan.seed, task[ROOT], task[REPLICA])
-        base = new_marks(scratch, plan.depth + 1)
-        _recall(log, entry, marks, base)
-
-        start = head = tail = lengths[MEMBERS]
-        visits, handed = lengths[VISITS], lengths[HANDED]
-        last = first
-        while True:
-            # Take in the entry's tasks, then expand its new members, each giving some hits.
-            fresh = last == len(tasks) or tasks[last, ENTRY] != entry
-            if not fresh:
-                depth = np.int64(tasks[last, DEPTH])
-                hits[0] = tasks[last, VERTEX]
-                count = 1
-                if hits[0] < 0:
-                    count = VISIT
-                    for part in range(1, VISIT):
-                        hits[part] = tasks[last, SENDER + part - 1]
-                last += 1
-            elif head < tail:
-                user, depth = (
-                    np.int64(log.members[np.uint64(head)]),
-                    np.int64(log.depths[np.uint64(head)]),
-                )
-                head += 1
-                if plan.depth and depth == plan.depth:
-                    continue
-                row = (user if site.shards == 1 else user // site.shards) * site.rows.channels
-                count = draw(site.rows, row, plan, key, user, depth, hits)  # type: ignore[arg-type]
-                depth += stride
-            else:
-                break
-
-            if tail + count > len(log.members) or (
-                site.shards > 1 and handed + count > len(log.handed)
-            ):
-                return first
-            index = 0
-            while index < count:
-                reached = np.int64(hits[np.uint64(index)])
-                index += 1
-                if reached < 0:
-                    visit = hits[index - 1 : index - 1 + VISIT]
-                    index += VISIT - 1
-                    if fresh:
-                        if visits == len(log.visits):
-                            return first
-                        log.visits[visits, 0], log.visits[visits, 1] = entry, ~reached
-                        for part in range(1, VISIT):
-                            log.visits[visits, part + 1] = visit[part]
-                        visits += 1
-                    if ~reached % site.shards != site.shard:
-                        _hand_over(log.handed[handed], task, reached, depth)  # type: ignore[arg-type]
-                        for part in range(1, VISIT):
-                            log.handed[handed, SENDER + part - 1] = visit[part]
-                        handed += 1
-                        continue
-                    local = ~reached // site.shards
-                    reached = resolve(site.members, local, key, visit[1], visit[2], visit[3])  # type: ignore[arg-type,assignment]
-                    if reached < 0:
-                        continue
-                if plan.kind != WALK:
-                    if base <= marks[np.uint64(reached)] <= base + depth:
-                        continue
-                    marks[np.uint64(reached)] = base + depth
-                if site.shards == 1 or reached % site.shards == site.shard:
-                    log.members[np.uint64(tail)], log.depths[np.uint64(tail)] = reached, depth
-                    tail += 1
-                else:
-                    _hand_over(log.handed[handed], task, reached, depth)  # type: ignore[arg-type]
-                    handed += 1
-
-        if tail > start:
-            piece = log.pieces[lengths[PIECES]]
-            piece[PIECE_ENTRY], piece[PIECE_BEFORE] = entry, log.latest[entry]
-            piece[PIECE_START], piece[PIECE_END] = start, tail
-            log.latest[entry] = lengths[PIECES]
-            lengths[PIECES] += 1
-        lengths[MEMBERS], lengths[VISITS], lengths[HANDED] = tail, visits, handed
+        visits, handed = log.lengths[VISITS], log.lengths[HANDED]
+        last, used, queued = _take_in(site, plan, tasks, first, log, group)
+        if queued >= 0:
+            queued = _spread(site, plan, log, wave, group, queued)
+        if queued < 0 or log.lengths[MEMBERS] + queued > len(log.members):
+            log.lengths[VISITS], log.lengths[HANDED] = visits, handed
+            lanes[:] = 0
+            break
+        _file(log, group, used, queued, handed)
         first = last
     return first
 
 
 @inlined
-def _recall(log: Log, entry: int, marks: NDArray[np.uint32], base: int) -> None:
-    """Mark the members that the entry gained here in earlier rounds, each at its least depth."""
-    piece = log.latest[entry]
-    while piece >= 0:
-        for place in range(log.pieces[piece, PIECE_START], log.pieces[piece, PIECE_END]):
-            user, mark = (
-                np.uint32(log.members[np.uint64(place)]),
-                base + log.depths[np.uint64(place)],
+def _in_step(site: Site, plan: Plan) -> bool:
+    """Whether every level takes two rounds, visits or not.
+
+    A limit on depth needs this on several shards: users must arrive by their shortest way first.
+    """
+    return plan.depth > 0 and plan.kind != WALK and site.shards > 1
+
+
+@lean_kernel
+def _take_in(
+    site: Site, plan: Plan, tasks: Ints, first: int, log: Log, group: _Group
+) -> tuple[int, int, int]:
+    """Give lanes to the next entries. Returns the next task, the lanes used and the queue's end."""
+    lane, queued = -1, 0
+    while first < len(tasks):
+        task = tasks[first]
+        if lane < 0 or task[ENTRY] != group.tasks[lane, ENTRY]:
+            if lane == _LANES - 1:
+                break
+            lane += 1
+            for column in range(DEPTH):
+                group.tasks[lane, column] = task[column]
+            group.keys[lane] = entry_key(plan.seed, task[ROOT], task[REPLICA])
+            _mark_earlier(log, task[ENTRY], group.lanes, unsigned(1) << unsigned(lane))
+        first += 1
+        user, depth = signed(task[VERTEX]), signed(task[DEPTH])
+        if queued == len(log.queue) or (site.shards > 1 and log.lengths[HANDED] == len(log.handed)):
+            return first, lane, -1
+        if task[VISITING]:
+            user = resolve(site.members, user // site.shards, group.keys[lane], task[VERTEX:])
+            if user < 0:
+                continue
+        if _in_step(site, plan) and (task[VISITING] or task[WAIT]):
+            _hand_over(log, group, lane, depth, user, 0)
+        else:
+            queued = _admit(site, plan, log, group, lane, depth, user, queued)
+    return first, lane + 1, queued
+
+
+@lean_kernel
+def _spread(site: Site, plan: Plan, log: Log, wave: Wave, group: _Group, queued: int) -> int:
+    """Draw for everyone in the queue. Returns its end, or -1 if there was no room."""
+    head = level_end = 0
+    stride = 1 if plan.depth else 0
+    while head < queued:
+        # Where depth counts, a wave keeps to one level, as its hits come in no order.
+        if head == level_end or not stride:
+            level_end = queued
+        size = 0
+        while head < level_end and size < WAVE:
+            user, label = log.queue[unsigned(head), _USER], log.queue[unsigned(head), _LANE]
+            head += 1
+            index = unsigned(size)
+            wave.keys[index], wave.users[index] = group.keys[unsigned(label & 255)], user
+            wave.first_rows[index], wave.steps[index] = (
+                _local(site, user) * site.rows.channels,
+                label >> 8,
             )
-            if not base <= marks[user] <= mark:
-                marks[user] = mark
-        piece = log.pieces[piece, PIECE_BEFORE]
+            wave.labels[index] = head - 1
+            size += label >> 8 < plan.depth or not stride
+        if not size:
+            continue
+        drawn, count = draw(site.rows, plan, wave, size)
+        if drawn < size:
+            head = wave.labels[drawn]
+        if queued + count >= len(log.queue) or (
+            site.shards > 1 and log.lengths[HANDED] + count > len(log.handed)
+        ):
+            return -1
+        for hit in range(count):
+            prefetch(group.lanes, wave.hits[hit, REACHED])
+        for hit in wave.hits[:count]:
+            label = log.queue[unsigned32(wave.labels[unsigned32(hit[DRAW])]), _LANE]
+            lane, depth, user = label & 255, (label >> 8) + stride, signed(hit[REACHED])
+            if hit[SHARE]:
+                if log.lengths[VISITS] == len(log.visits):
+                    return -1
+                user = _visit(site, plan, log, group, lane, depth, wave.users[hit[DRAW]], hit)
+                if user < 0:
+                    continue
+            if _in_step(site, plan):
+                _hand_over(log, group, lane, depth, user, 1)
+            else:
+                queued = _admit(site, plan, log, group, lane, depth, user, queued)
+    return queued
 
 
 @inlined
-def _hand_over(handed: Ints, task: Ints, vertex: int, depth: int) -> None:
-    handed[ENTRY], handed[ROOT], handed[REPLICA] = task[ENTRY], task[ROOT], task[REPLICA]
-    handed[VERTEX], handed[DEPTH] = vertex, depth
+def _local(site: Site, user: int) -> int:
+    return signed(
+        unsigned32(user) // unsigned32(site.shards) if site.shards > 1 else unsigned32(user)
+    )
+
+
+@inlined
+def _admit(
+    site: Site, plan: Plan, log: Log, group: _Group, lane: int, depth: int, user: int, queued: int
+) -> int:
+    """Queue a user, or hand them to their owner, unless the entry has them. Walks may return."""
+    marks, bit = group.lanes[unsigned(user)], unsigned(1) << unsigned(lane)
+    group.lanes[unsigned(user)] = marks | bit
+    new = (marks & bit == 0) | (plan.kind == WALK)
+    local = _local(site, user)
+    if site.shards > 1 and user - local * site.shards != site.shard:
+        if new:
+            _hand_over(log, group, lane, depth, user, 0)
+        return queued
+    expect(site.rows, local * site.rows.channels)
+    log.queue[unsigned(queued), _USER] = user
+    log.queue[unsigned(queued), _LANE] = depth << 8 | lane
+    return signed(queued + new)
+
+
+@inlined
+def _hand_over(log: Log, group: _Group, lane: int, depth: int, vertex: int, wait: int) -> None:
+    task = log.handed[log.lengths[HANDED]]
+    log.lengths[HANDED] += 1
+    for column in range(DEPTH):
+        task[column] = group.tasks[lane, column]
+    task[DEPTH], task[VERTEX], task[WAIT], task[VISITING] = depth, vertex, wait, 0
+
+
+@lean_kernel
+def _visit(
+    site: Site, plan: Plan, log: Log, group: _Group, lane: int, depth: int, user: int, hit: Ints
+) -> int:
+    """Record a visit. Returns whom it reaches; -1 if nobody, or if that is for another to say."""
+    record = log.visits[log.lengths[VISITS]]
+    log.lengths[VISITS] += 1
+    activity = hit[REACHED]
+    record[0], record[1], record[2] = group.tasks[lane, ENTRY], activity, user
+    record[3], record[4] = hit[NUMBER], hit[SHARE]
+    if activity % site.shards == site.shard:
+        return resolve(site.members, activity // site.shards, group.keys[lane], record[1:])
+    _hand_over(log, group, lane, depth, activity, 0)
+    for part in range(TASK - VERTEX):
+        log.handed[log.lengths[HANDED] - 1, VERTEX + part] = record[1 + part]
+    return -1
+
+
+@inlined
+def _mark_earlier(log: Log, entry: int, lanes: Keys, bit: int) -> None:
+    """Set a bit for the members that the entry gained here in earlier rounds; 0 clears them."""
+    piece = log.latest[entry]
+    while piece >= 0:
+        for user in log.members[log.pieces[piece, PIECE_START] : log.pieces[piece, PIECE_END]]:
+            lanes[unsigned32(user)] = lanes[unsigned32(user)] | bit if bit else bit
+        piece = log.pieces[piece, PIECE_BEFORE]
+
+
+@lean_kernel
+def _file(log: Log, group: _Group, used: int, queued: int, first_handed: int) -> None:
+    """Move the queue into the log, entry by entry, and clear the lanes."""
+    ends = group.ends
+    ends[:] = 0
+    for index in range(queued):
+        ends[unsigned(log.queue[index, _LANE] & 255)] += 1
+    for lane in range(used):
+        entry, start, size = group.tasks[lane, ENTRY], log.lengths[MEMBERS], ends[lane]
+        _mark_earlier(log, entry, group.lanes, unsigned(0))
+        ends[lane] = start
+        if size:
+            piece = log.pieces[log.lengths[PIECES]]
+            piece[PIECE_ENTRY], piece[PIECE_BEFORE] = entry, log.latest[entry]
+            piece[PIECE_START], piece[PIECE_END] = start, start + size
+            log.latest[entry] = log.lengths[PIECES]
+            log.lengths[PIECES] += 1
+            log.lengths[MEMBERS] += size
+    for index in range(queued):
+        user, label = log.queue[index, _USER], log.queue[index, _LANE]
+        place = unsigned(ends[unsigned(label & 255)])
+        ends[unsigned(label & 255)] += 1
+        log.members[place] = user
+        if len(log.depths):
+            log.depths[place] = label >> 8
+        group.lanes[unsigned32(user)] = 0
+    for task in log.handed[first_handed : log.lengths[HANDED]]:
+        if not task[VISITING]:
+            group.lanes[task[VERTEX]] = 0

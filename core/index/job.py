@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Ints, Longs, with_room
+from ..arrays import Array, Ints, Keys, Longs, with_room
 from ..graph.lists import Lists
 from ..graph.part import GraphPart
 from ..jit import kernel
-from .draws import VISIT, WALK, Plan, most_hits
+from .draws import VISIT, WALK, Plan, wave_for
 from .explore import (
     ENTRY,
     HANDED,
@@ -18,13 +18,13 @@ from .explore import (
     PIECE_ENTRY,
     PIECE_START,
     PIECES,
+    QUEUED,
     REPLICA,
     ROOT,
     TASK,
     VERTEX,
     VISITS,
     Log,
-    Scratch,
     Site,
     explore,
 )
@@ -32,18 +32,11 @@ from .explore import (
 _thread = threading.local()
 
 
-def scratch(graph: GraphPart) -> Scratch:
-    """This thread's working arrays, large enough for the graph."""
-    kept = getattr(_thread, "scratch", None) or Scratch(
-        np.zeros(0, np.uint32), np.zeros(1, np.int64), np.empty(0, np.int32)
-    )
-    hits = most_hits(graph.rows)
-    _thread.scratch = kept = Scratch(
-        with_room(kept.marks, max(graph.users, graph.activities)),
-        kept.base,
-        kept.hits if len(kept.hits) >= hits else np.empty(2 * hits, np.int32),
-    )
-    return kept
+def _lanes(users: int) -> Keys:
+    """This thread's marks for `explore`, which leaves them clear."""
+    lanes: Keys = with_room(getattr(_thread, "lanes", np.zeros(0, np.uint64)), users)
+    _thread.lanes = lanes
+    return lanes
 
 
 class Found(NamedTuple):
@@ -72,20 +65,19 @@ class Job:
     def __init__(self, graph: GraphPart, plan: Plan, most_members: int) -> None:
         self._graph, self._plan, self._most = graph, plan, most_members
         self._count = 0
+        self._placed = plan.kind == WALK and graph.shards > 1
         self._log = Log(
             np.empty(0, np.int32),
-            np.empty(0, np.int16),
+            np.empty(0, np.uint8),
             np.empty((0, 4), np.int32),
             np.empty(0, np.int32),
             np.empty((0, 1 + VISIT), np.int32),
             np.empty((0, TASK), np.int32),
+            np.empty((0, QUEUED), np.int32),
             np.zeros(4, np.int64),
         )
-
-    @property
-    def overflowed(self) -> bool:
+        self.overflowed = False
         """Whether the job was given up, having found more than its limit."""
-        return bool(self._log.lengths[MEMBERS] > self._most)
 
     def start(self, roots: Ints, replicas: Ints) -> list[Ints]:
         """Begin this shard's entries. Returns the tasks for each shard."""
@@ -98,12 +90,8 @@ class Job:
 
     def advance(self, received: list[Ints]) -> list[Ints]:
         """Work off other shards' tasks. Returns the tasks for each shard."""
-        if not received:
-            return self._explore(np.empty((0, TASK), np.int32))
-        if len(received) == 1:
-            return self._explore(received[0])
-        tasks = np.concatenate(received)
-        return self._explore(tasks[np.argsort(tasks[:, ENTRY], kind="stable")])
+        tasks = np.concatenate([np.empty((0, TASK), np.int32), *received])
+        return self._explore(tasks.take(np.argsort(tasks[:, ENTRY]), axis=0))
 
     def _explore(self, tasks: Ints) -> list[Ints]:
         graph, log = self._graph, self._log
@@ -116,22 +104,26 @@ class Job:
         )
         site = Site(graph.rows, graph.members, graph.shard, graph.shards)
         done = 0
-        room = 32 * len(tasks) + 2**14
+        room = 16 * len(tasks) + 2**16
+        wave = wave_for(graph.rows)
         while done < len(tasks) and not self.overflowed:
             self._make_room(room)
-            done = explore(site, self._plan, tasks, done, self._log, scratch(graph))
+            before = done
+            done = explore(site, self._plan, tasks, done, self._log, wave, _lanes(graph.users))
+            stuck = done == before and room > 16 * self._most
+            self.overflowed = stuck or bool(log.lengths[MEMBERS] > self._most)
             room *= 2
         handed = self._log.handed[: self._log.lengths[HANDED]]
-        vertices = handed[:, VERTEX]
-        owners = np.maximum(vertices, ~vertices) % graph.shards
-        return [handed[owners == shard] for shard in range(graph.shards)]
+        owners = handed[:, VERTEX] % graph.shards
+        return [handed.compress(owners == shard, axis=0) for shard in range(graph.shards)]
 
     def _make_room(self, room: int) -> None:
         log, graph = self._log, self._graph
         members, _, visits, handed = log.lengths
         self._log = log._replace(
             members=_longer(log.members, members, room),
-            depths=_longer(log.depths, members, room),
+            depths=_longer(log.depths, members, room) if self._placed else log.depths,
+            queue=_longer(log.queue, 0, room),
             visits=_longer(log.visits, visits, room // 4 if graph.activities else 0),
             handed=_longer(log.handed, handed, room // 4 if graph.shards > 1 else 0),
         )
@@ -145,7 +137,7 @@ class Job:
         members = log.members[: log.lengths[MEMBERS]]
         if shards == 1:
             return [Found(entries, sizes, members, log.depths[:0], visits)]
-        depths = log.depths[: len(members) if self._plan.kind == WALK else 0]
+        depths = log.depths[: len(members)]
         lists = Lists.packed(sizes, members)
         found = []
         for shard in range(shards):
@@ -168,7 +160,7 @@ class Job:
         else:
             entries, sizes, members, depths, visits = map(np.concatenate, zip(*found, strict=True))
             sizes, members = _joined(self._count, entries // shards, sizes, members, depths)
-            visits = visits[np.argsort(visits[:, 0], kind="stable")]
+        visits = visits[np.argsort(visits[:, 0], kind="stable")]
         visit_sizes = VISIT * np.bincount(visits[:, 0] // shards, minlength=self._count)
         return Grown(sizes, members, visit_sizes, visits[:, 1:].flatten())
 

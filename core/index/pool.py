@@ -9,10 +9,10 @@ from ..arrays import Bools, Ints, with_room
 from ..graph.part import GraphPart
 from ..graph.update import Change
 from ..jit import lean_kernel
-from .draws import VISIT, Plan, entry_key, most_hits
+from .draws import VISIT, Plan, entry_key, wave_for
 from .entries import Entries
 from .hashing import derive, uniform
-from .job import Grown, scratch
+from .job import Grown
 from .stale import Stale, find_by_activities, find_by_users
 
 _ROOTING = -6
@@ -132,8 +132,8 @@ class Pool:
         stale = Stale(self.spec.plan, self.roots, self.spec.width, self._stale, found, counts)
         members, visits = self.members, self.visits
         for before, after in change.users:
-            hits = np.empty((2, most_hits(before.rows) + most_hits(after.rows)), np.int32)
-            find_by_users(stale, members.lists.arena, members.holding.arena, before, after, *hits)
+            wave = wave_for(before.rows, after.rows)
+            find_by_users(stale, members.lists.arena, members.holding.arena, before, after, wave)
         for old, new in change.activities:
             find_by_activities(stale, visits.lists.arena, visits.holding.arena, old, new)
         self.upkeep += int(counts[1])
@@ -149,9 +149,9 @@ class Pool:
             if graph.activities:
                 self.visits.fill(self.slots, entries, *grown[2:], graph.activities)
             return
-        self.members.replace(entries, grown.sizes, grown.members, scratch(graph))
+        self.members.replace(entries, grown.sizes, grown.members)
         if graph.activities:
-            self.visits.replace(entries, grown.visit_sizes, grown.visits, scratch(graph))
+            self.visits.replace(entries, grown.visit_sizes, grown.visits)
 
 
 @lean_kernel

@@ -4,12 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Ints, Longs
-from ..graph.lists import Arena, span
-from ..graph.part import ActivityCopy, UserCopy
-from ..jit import inlined, lean_kernel
-from .draws import VISIT, WALK, Plan, draw, entry_key, resolve
-from .hashing import Key
+from ..arrays import Bools, Ints, Keys, Longs
+from ..graph.lists import Arena, look_ahead, span
+from ..graph.part import ActivityCopy, Rows, UserCopy
+from ..jit import inlined, kernel, lean_kernel
+from ..machine import prefetch, signed, unsigned, unsigned32
+from .draws import (
+    DRAW,
+    NUMBER,
+    REACHED,
+    SHARE,
+    VISIT,
+    WALK,
+    WAVE,
+    Plan,
+    Wave,
+    draw,
+    entry_key,
+    resolve,
+)
+from .hashing import Key, derive
 
 
 class Stale(NamedTuple):
@@ -26,48 +40,71 @@ class Stale(NamedTuple):
 
 @inlined
 def _key(stale: Stale, entry: int) -> Key:
-    position = np.uint32(entry) // np.uint32(stale.width)
-    return entry_key(stale.plan.seed, stale.roots[position], entry - position * stale.width)  # type: ignore[arg-type]
+    position = unsigned32(entry) // unsigned32(stale.width)
+    return entry_key(stale.plan.seed, stale.roots[position], entry - position * stale.width)
 
 
 @inlined
 def _flag(stale: Stale, entry: int) -> None:
-    stale.flags[entry] = True
-    stale.found[stale.counts[0]] = entry
-    stale.counts[0] += 1
+    if not stale.flags[entry]:
+        stale.flags[entry] = True
+        stale.found[stale.counts[0]] = entry
+        stale.counts[0] += 1
+
+
+@kernel
+def find_by_users(
+    stale: Stale, entries: Arena, holding: Arena, before: UserCopy, after: UserCopy, wave: Wave
+) -> None:
+    digests = np.empty((2, WAVE), np.uint64)
+    size = 0
+    for index in range(len(before.users)):
+        look_ahead(holding, before.users, index, False)
+        user = before.users[index]
+        start, end = span(holding, user)
+        stale.counts[1] += end - start
+        for entry in holding.items[start:end]:
+            prefetch(stale.roots, unsigned32(entry) // unsigned32(stale.width))
+            walk, steps = 0, 1
+            if stale.plan.kind == WALK:
+                walk, walk_end = span(entries, entry)
+                steps = min(walk_end - walk, stale.plan.depth)
+            for step in range(steps):
+                if stale.plan.kind != WALK or entries.items[walk + step] == user:
+                    wave.labels[size], wave.users[size], wave.steps[size] = entry, user, step
+                    wave.first_rows[size] = index * before.rows.channels
+                    size += 1
+                    if size == WAVE:
+                        size = _compare(stale, before.rows, after.rows, wave, size, digests)
+    while size:
+        size = _compare(stale, before.rows, after.rows, wave, size, digests)
 
 
 @lean_kernel
-def find_by_users(
-    stale: Stale,
-    entries: Arena,
-    holding: Arena,
-    before: UserCopy,
-    after: UserCopy,
-    old_hits: Ints,
-    new_hits: Ints,
-) -> None:
-    plan = stale.plan
-    for index in range(len(before.users)):
-        user, row = np.int64(before.users[index]), index * before.rows.channels
-        start, end = span(holding, user)  # type: ignore[arg-type]
-        stale.counts[1] += end - start
-        for place in range(start, end):
-            entry = holding.items[np.uint64(place)]
-            key = _key(stale, entry)
-            walk, steps = 0, 1
-            if plan.kind == WALK:
-                walk, walk_end = span(entries, entry)
-                steps = min(walk_end - walk, plan.depth)
-            for step in range(steps):
-                if plan.kind == WALK and entries.items[walk + step] != user:
-                    continue
-                count = draw(before.rows, row, plan, key, user, step, old_hits)  # type: ignore[arg-type]
-                differs = count != draw(after.rows, row, plan, key, user, step, new_hits)  # type: ignore[arg-type]
-                for hit in range(count):
-                    differs |= old_hits[hit] != new_hits[hit]
-                if differs and not stale.flags[entry]:
-                    _flag(stale, entry)
+def _compare(stale: Stale, before: Rows, after: Rows, wave: Wave, size: int, digests: Keys) -> int:
+    """Flag the entries whose draws differ. Returns how many draws are left, moved to the front."""
+    for index in range(size):
+        wave.keys[index] = _key(stale, wave.labels[index])
+    drawn = _digest(before, stale.plan, wave, size, digests[0])
+    drawn = _digest(after, stale.plan, wave, drawn, digests[1])
+    for index in range(drawn):
+        if digests[0, index] != digests[1, index]:
+            _flag(stale, wave.labels[index])
+    for column in (wave.labels, wave.users, wave.steps, wave.first_rows):
+        for index in range(drawn, size):
+            column[index - drawn] = column[index]
+    return size - drawn
+
+
+@lean_kernel
+def _digest(rows: Rows, plan: Plan, wave: Wave, size: int, digests: Keys) -> int:
+    """Sum a 64-bit hash of each draw's hits: equal for equal hits, in whatever order."""
+    drawn, count = draw(rows, plan, wave, size)
+    digests[:drawn] = 0
+    for hit in wave.hits[:count]:
+        visit = signed(hit[SHARE]) << 32 | hit[NUMBER] if hit[SHARE] else 0
+        digests[unsigned32(hit[DRAW])] += derive(unsigned(visit), hit[REACHED])
+    return drawn
 
 
 @lean_kernel
@@ -82,9 +119,8 @@ def find_by_activities(
             key = _key(stale, entry)
             first, last = span(visits, entry)
             for place in range(first, last, VISIT):
-                if visits.items[place] == activity and not stale.flags[entry]:
-                    user, number = visits.items[place + 1], visits.items[place + 2]
-                    share = visits.items[place + 3]
-                    old = resolve(before.members, index, key, user, number, share)
-                    if old != resolve(after.members, index, key, user, number, share):
+                visit = visits.items[place : place + VISIT]
+                if visit[0] == activity:
+                    old = resolve(before.members, index, key, visit)
+                    if old != resolve(after.members, index, key, visit):
                         _flag(stale, entry)

@@ -5,12 +5,14 @@ fetched, and more only while someone unseen could still win. The seeds are those
 with ties going to the larger total and then to the lower user number.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Ints, Longs
 from ..jit import inlined, kernel
+from ..machine import unsigned, unsigned32
 from ..methods.base import Chooser, Problem
 from .samples import Postings, Samples
 
@@ -79,7 +81,8 @@ class Greedy(Chooser):
         if old is not None:
             shift = len(old.postings.entries)
             postings = postings._replace(starts=postings.starts + shift, ends=postings.ends + shift)
-            postings = Postings(*map(np.concatenate, zip(old.postings, postings, strict=True)))
+            pairs: Iterable[Any] = zip(old.postings, postings, strict=True)
+            postings = Postings(*map(np.concatenate, pairs))
             bounds = np.concatenate([old.bounds, bounds])
         self._race = _Race(postings, bounds, self._covered, self._worth)
 
@@ -123,10 +126,10 @@ def _gain(race: _Race, position: int) -> int:
     for shard in range(starts.shape[1]):
         if len(race.worth):
             for place in range(starts[position, shard], ends[position, shard]):
-                gain += max(race.worth[steps[place]] - race.covered[np.uint32(entries[place])], 0)
+                gain += max(race.worth[steps[place]] - race.covered[unsigned32(entries[place])], 0)
         else:
             for place in range(starts[position, shard], ends[position, shard]):
-                gain += race.covered[np.uint32(entries[np.uint64(place)])] == 0
+                gain += race.covered[unsigned32(entries[unsigned(place)])] == 0
     return gain
 
 
@@ -196,11 +199,11 @@ def _gains_after(race: _Race, count: int, prefixes: Longs) -> Longs:
     for position in range(count):
         for shard in range(starts.shape[1]):
             for index in range(len(prefixes)):
-                gain, prefix = 0, np.uint32(prefixes[index])
+                gain, prefix = 0, unsigned32(prefixes[index])
                 for place in range(starts[position, shard], ends[position, shard]):
                     # An entry that is not covered wraps round to the largest rank.
                     gain += (
-                        np.uint32(race.covered[np.uint32(entries[np.uint64(place)])] - 1) >= prefix
+                        unsigned32(race.covered[unsigned32(entries[unsigned(place)])] - 1) >= prefix
                     )
                 gains[index, position] += gain
     return gains

@@ -15,6 +15,7 @@ from ..index.draws import WALK
 from ..index.pool import Pool, Spec
 from ..index.pools import pool_of
 from ..jit import kernel, lean_kernel
+from ..machine import unsigned, unsigned32
 from ..shard import Shard
 from ..shards import Shards, each
 
@@ -22,7 +23,7 @@ _ALL = np.empty(0, np.bool_)
 
 
 class Postings(NamedTuple):
-    """The entries that hold each of some users: `entries[starts[user, shard]:ends[user, shard]]`."""
+    """The entries that hold some users: `entries[starts[user, shard]:ends[user, shard]]`."""
 
     starts: Longs
     ends: Longs
@@ -70,7 +71,8 @@ class Samples:
 
     def tally(self, seeds: Ints) -> Tally:
         parts = each(self.shards, _tally, self.spec, self.roots, seeds)
-        return Tally(*map(sum, zip(*parts, strict=True)))
+        hits, scatter, entries = zip(*parts, strict=True)
+        return Tally(np.sum(hits, axis=0), np.sum(scatter, axis=0), sum(entries))
 
 
 def _counting(shard: Shard, spec: Spec, roots: Ints | None) -> tuple[Pool, Bools, int]:
@@ -103,7 +105,7 @@ def _sum_entries(lists: Arena, entries: Longs, worth: Longs, users: int) -> Long
     for entry in entries:
         start, end = span(lists, entry)
         for place in range(start, end):
-            user = np.uint32(lists.items[np.uint64(place)])
+            user = unsigned32(lists.items[unsigned(place)])
             if not len(worth):
                 totals[user] += 1
             elif latest[user] != entry:
@@ -133,8 +135,8 @@ def _keep_marked(sizes: Longs, entries: Ints, marked: Bools) -> int:
     for index in range(len(sizes)):
         before = kept
         for entry in entries[source : source + sizes[index]]:
-            entries[np.uint64(kept)] = entry
-            kept += marked[np.uint32(entry)]
+            entries[unsigned(kept)] = entry
+            kept += marked[unsigned32(entry)]
         source += sizes[index]
         sizes[index] = kept - before
     return kept
@@ -168,10 +170,10 @@ def _cover(holding: Arena, seeds: Ints, uncovered: Bools, width: int) -> tuple[L
     for index in range(len(seeds)):
         start, end = span(holding, seeds[index])
         for place in range(start, end):
-            entry = np.uint32(holding.items[np.uint64(place)])
+            entry = unsigned32(holding.items[unsigned(place)])
             if uncovered[entry]:
                 uncovered[entry] = False
-                root = entry // np.uint32(width)
+                root = entry // unsigned32(width)
                 hits[index] += 1
                 scatter[index] += width - 2 * covered_at_root[root] - 1
                 covered_at_root[root] += 1
