@@ -6,6 +6,7 @@ Brightkite and Gowalla: Cho, Myers and Leskovec 2011; places by Malmi, Solin and
 
 from pathlib import Path
 
+from seedstream.core.arrays import Ints
 from seedstream.core.dataset import Dataset
 from seedstream.core.settings import Settings
 from seedstream.streams.files import Inputs, load
@@ -40,3 +41,9 @@ def real_network(data: Path, name: str) -> Dataset:
         undirected=name != "Slashdot",
     )
     return load(inputs, Settings()).dataset
+
+
+def in_box(dataset: Dataset, box: list[float]) -> Ints:
+    users, lats, lons = dataset.locations
+    west, south, east, north = box
+    return users[(west <= lons) & (lons <= east) & (south <= lats) & (lats <= north)]

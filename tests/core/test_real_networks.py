@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.judge import Judge
-from benchmarks.networks import BEST_SPREADS, COVER_CASES, real_network
-from seedstream.core.geo.regions import Box
+from benchmarks.networks import BEST_SPREADS, COVER_CASES, in_box, real_network
 from tests.support.engines import ask, engine_of
 
 
@@ -27,18 +26,13 @@ def brightkite(data):
     return dataset, engine_of(dataset, threads=2), Judge(dataset)
 
 
-def audience_of(dataset, box):
-    users, lats, lons = dataset.locations
-    return users[Box(*box).contains(lats, lons)]
-
-
 @pytest.mark.parametrize(("box", "fraction", "reference"), COVER_CASES)
 def test_cover_truly_meets_its_target_with_few_seeds(brightkite, box, fraction, reference):
     dataset, engine, judge = brightkite
     answer = ask(engine, fraction=fraction, region={"bbox": box})
     assert answer.met
     assert answer.fewest_possible <= len(answer.seeds) <= max(1.1 * reference, reference + 1)
-    assert judge.spread(answer.seeds, 1500, audience_of(dataset, box)) >= answer.target
+    assert judge.spread(answer.seeds, 1500, in_box(dataset, box)) >= answer.target
 
 
 @pytest.mark.parametrize("fraction", [0.5, 1])
@@ -49,7 +43,7 @@ def test_cover_of_twenty_users(brightkite, fraction):
     box = [float(side) for side in (-104.99 - half, 39.74 - half, -104.99 + half, 39.74 + half)]
     answer = ask(engine, fraction=fraction, region={"bbox": box})
     assert (answer.audience, answer.met) == (20, True)
-    assert judge.spread(answer.seeds, 1000, audience_of(dataset, box)) >= answer.target
+    assert judge.spread(answer.seeds, 1000, in_box(dataset, box)) >= answer.target
 
 
 def test_cover_of_a_whole_large_region(brightkite):
@@ -58,4 +52,4 @@ def test_cover_of_a_whole_large_region(brightkite):
     answer = ask(engine, fraction=1, region={"bbox": box})
     assert answer.met
     assert len(answer.seeds) < answer.audience
-    assert judge.spread(answer.seeds, 100, audience_of(dataset, box)) == answer.audience
+    assert judge.spread(answer.seeds, 100, in_box(dataset, box)) == answer.audience
