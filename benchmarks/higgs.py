@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from seedstream.core.engine import Engine
+from seedstream.core.graph.transfer import dataset_of
 from seedstream.core.settings import Settings
 from seedstream.streams.files import Inputs, load
 from seedstream.streams.store import decode_state
@@ -34,7 +34,7 @@ def run(data: Path) -> Iterator[Table]:
             until(lambda: time.sleep(0.2) or service.get("/v1/status")["version"] >= _EVENTS, 900)
             seconds = time.monotonic() - started
             state = decode_state(service.http.get("/v1/state").content)
-    streamed = Engine.restore(state).dataset()
+    streamed = dataset_of(state)
     found = described(streamed)
     assert state.header.version == _EVENTS
     assert len(streamed.layers) == 3

@@ -7,7 +7,8 @@ import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
-from ...core.errors import InputError, SeedstreamError
+from ...core.errors import InputError, SeedstreamError, UnavailableError
+from ..codec import encode_events
 from ..positions import Positions, StalePositions
 from .batch import Batch
 from .committer import Coordinator, commit
@@ -69,7 +70,9 @@ class Ingestion:
 
     def _attempt(self) -> None:
         try:
-            self._stream()
+            stored = self._stored()
+            if stored is not None:
+                self._stream(stored)
         except StalePositions:
             _log.info("the stored offsets have moved; reading on from them")
         except LostRecordsError as error:
@@ -79,6 +82,16 @@ class Ingestion:
             self._fail(error)
         self._stopping.wait(self._retry_seconds * random.uniform(0.5, 1))
         self._retry_seconds = min(2 * self._retry_seconds, _LONGEST_RETRY_SECONDS)
+
+    def _stored(self) -> Positions | None:
+        """None while the coordinator starts or recovers, which is for it to report."""
+        try:
+            self._coordinator.problems(encode_events([], "msgpack"))  # Needs a live network.
+            self._monitor.stored = self._coordinator.positions()
+        except UnavailableError:
+            self._retry_seconds = _FIRST_RETRY_SECONDS
+            return None
+        return self._monitor.stored
 
     def _fail(self, error: Exception) -> None:
         foreseen = isinstance(error, SeedstreamError)
@@ -96,9 +109,8 @@ class Ingestion:
             _log.warning("%s", missing)
         self._monitor.error = missing if reader.missing else None
 
-    def _stream(self) -> None:
+    def _stream(self, handed: Positions) -> None:
         """Read and decode one batch in this thread while another thread commits the one before."""
-        handed = self._monitor.stored = self._coordinator.positions()
         with (
             contextlib.closing(Reader(self._settings, handed)) as reader,
             ThreadPoolExecutor(1) as committer,

@@ -1,0 +1,1 @@
+from tests.support.broker import broker, own_broker  # noqa: F401
