@@ -24,6 +24,7 @@ from .shards import ShardActor
 # A thread for every request that HTTP admits, and some for probes, scrapes and the ingestor.
 _THREADS = 2 * limits.CONCURRENT_REQUESTS + 32
 _PULSE_PERIOD = 1.0
+_SILENCE = 30
 _RETRY = 0.2
 _STOP_WAIT = 20
 _RESTARTING = "recovering: the coordinator has died"
@@ -117,7 +118,10 @@ class Supervisor:
         seen = None
         while True:
             try:
-                pulse: Pulse = await self._coordinator.pulse.remote(seen, _PULSE_PERIOD)
+                async with asyncio.timeout(_SILENCE):
+                    pulse: Pulse = await self._coordinator.pulse.remote(seen, _PULSE_PERIOD)
+            except TimeoutError:
+                self._health.lose("stalled: the coordinator does not answer", None)
             except RayError as error:
                 seen = None
                 self._health.lose(_RESTARTING, _failure(error))

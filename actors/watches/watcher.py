@@ -10,6 +10,7 @@ from ...core.errors import CostlyQuery, SeedstreamError
 from ...core.queries import CoverQuery, SeedsQuery
 from ...core.watches import policy
 from ...core.watches.model import Watch, WatchAnswer
+from ..errors import ShardLost
 from ..ledger import Ledger
 from ..metrics import CoordinatorMetrics
 from ..views import Copies, EngineView
@@ -39,6 +40,8 @@ class _Progress:
     """Its answer at the last review."""
     costly: bool = False
     """Whether it is waiting for a review on a copy of the network."""
+    suspect: bool = False
+    """Whether a look at it has failed. On the live engine, each failure costs a restore."""
 
 
 class Watcher:
@@ -158,6 +161,8 @@ class Watcher:
 
     def _step(self, view: EngineView, watch: Watch, progress: _Progress, search: bool) -> None:
         try:
+            if progress.suspect:
+                raise CostlyQuery
             if not (search or watch.problem):
                 answer = policy.rescore(view, watch, watch.answer)
                 if answer and not _moved(progress.baseline or watch.answer, answer, watch.min_gain):
@@ -168,6 +173,9 @@ class Watcher:
         except CostlyQuery:
             progress.costly = True
             self._wake_costly.set()
+        except Exception as error:
+            progress.suspect = not isinstance(error, SeedstreamError | ShardLost)
+            raise
 
     def _conclude(self, watch: Watch, progress: _Progress, verdict: policy.Verdict) -> None:
         self._book.update(watch, verdict)

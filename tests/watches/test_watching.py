@@ -5,6 +5,7 @@ import json
 import pytest
 
 from seedstream.actors.errors import UnknownWatchError
+from seedstream.actors.views import EngineView
 from seedstream.actors.watches import book
 from seedstream.core import limits
 from seedstream.core.errors import InputError
@@ -63,6 +64,22 @@ def test_many_watches_and_a_costly_one_all_follow(local):
     for watch in json.loads(local.watches()):
         assert set(local.settled(watch["name"])["answer"]["seeds"]) == {"b", "c"}
     assert b'seedstream_reseeds_total{reason="seed_removed"} 31.0' in local.scrape()
+
+
+def test_a_watch_that_breaks_the_engine_does_so_only_once(local, monkeypatch):
+    def fail_live(view, query):
+        if view.cache is None:
+            failures.append(query)
+            raise MemoryError
+        return answer(view, query)
+
+    failures, answer = [], EngineView.query
+    local.define("w", seeds={"k": 1})
+    monkeypatch.setattr(EngineView, "query", fail_live)
+    for hub, heir in "ab", "bc":
+        local.send(removal(hub))
+        assert local.settled("w")["answer"]["seeds"] == [heir]
+    assert len(failures) == 1
 
 
 def test_an_emptied_region_is_announced_once_each_way(local):
