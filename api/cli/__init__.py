@@ -1,6 +1,8 @@
 """Private: the command line."""
 
+import gc
 import importlib
+import io
 import os
 import signal
 import sys
@@ -26,6 +28,7 @@ _COMMANDS = {
     "export": "copies",
     "backup": "copies",
 }
+_LASTING = (["serve"], ["demo"], ["watch"])
 _FAILED, _BAD_INPUT, _UNAVAILABLE = 1, 2, 3
 
 
@@ -55,7 +58,15 @@ def seedstream() -> None:
 
 def main() -> NoReturn:
     """The program."""
-    sys.exit(run(sys.argv[1:]))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Imports make a few hundred thousand objects that last. Looking for cycles among them while
+    # they are made, and again at exit, is a large part of a short command.
+    if sys.argv[1:2] not in _LASTING:
+        gc.set_threshold(100_000)
+    code = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)
 
 
 def run(arguments: Sequence[str]) -> int:

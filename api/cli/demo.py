@@ -6,7 +6,7 @@ import itertools
 import math
 import signal
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
 import click
@@ -14,6 +14,7 @@ import click
 from .flags import command, flag
 from .output import print_answer
 from .send import paced
+from .terminal import progress
 from .watch import describe
 
 if TYPE_CHECKING:
@@ -56,15 +57,14 @@ def demo(port: int, seconds: int | None, keep: bool) -> None:
     seconds = _DEFAULT_SECONDS if seconds is None else seconds
     city = City()
     click.secho("This city is generated: none of its people or places is real.", bold=True)
-    click.echo("Starting the service. The first start also compiles its kernels: about a minute.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with (
-        suppress(KeyboardInterrupt),
-        server.running(options, {}, lambda _: city.dataset()) as url,
-        Client(url) as client,
-    ):
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        with progress(kernels=False) as report:
+            report("starting the service; the first time, this compiles its kernels", 0, 0)
+            url = stack.enter_context(server.running(options, {}, lambda _: city.dataset()))
+        client = stack.enter_context(Client(url))
         status = client.status()
-        click.echo(f"It holds {status.users:,} users and {status.edges:,} edges. Console: {url}/")
+        click.echo(f"It has {status.users:,} users and {status.edges:,} edges. Console: {url}/")
         _change_the_top(client, city)
         seen = _start_a_watch(client, city)
         until = "until Ctrl-C" if keep else f"for {seconds} s (with --keep, until Ctrl-C)"

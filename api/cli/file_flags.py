@@ -67,8 +67,10 @@ def to_inputs(values: Values) -> Inputs:
     """The `Inputs` that file flags stand for."""
     from ...streams.files import Inputs
 
-    named = {name: list(map(_named, values.get(name, ()))) for name in ("edges", "activities")}
-    return Inputs(**values | named)
+    fields = dict(values)
+    for name in ("edges", "activities"):
+        fields[name] = list(map(_named, values.get(name, ())))
+    return Inputs(**fields)
 
 
 def given_inputs(values: Values) -> Inputs | None:

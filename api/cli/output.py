@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +49,21 @@ def print_json(value: Any) -> None:
         import json
 
         text = "".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in text)
-    sys.stdout.buffer.write(text.encode() + b"\n")
+    _print_utf8(text + "\n")
+
+
+def _print_csv(rows: list[tuple[Any, ...]]) -> None:
+    from ...streams.files import write_csv
+
+    written = io.StringIO()
+    write_csv(written, _COLUMNS, rows)
+    text = written.getvalue()
+    _print_utf8("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text)
+
+
+def _print_utf8(text: str) -> None:
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode())
     sys.stdout.flush()
 
 
@@ -61,9 +76,7 @@ def print_answer(answer: Answer, form: str) -> None:
     if form == "geojson":
         print_json(_feature_collection(answer, rows))
     elif form == "csv":
-        from ...streams.files import write_csv
-
-        write_csv(sys.stdout, _COLUMNS, rows)
+        _print_csv(rows)
     elif any(answer.places):
         placed = [
             (*rest, "" if lat is None else f"{lat:.4f}, {lon:.4f}") for *rest, lat, lon in rows
@@ -134,7 +147,8 @@ def _missed(answer: Answer) -> bool:
 
 
 def _rows(answer: Answer) -> list[tuple[Any, ...]]:
-    rows, total = [], 0.0
+    rows: list[tuple[Any, ...]] = []
+    total = 0.0
     for seed, gain, place in zip(answer.seeds, answer.gains, answer.places, strict=True):
         total += gain
         rows.append((len(rows) + 1, seed, gain, total, *(place or (None, None))))

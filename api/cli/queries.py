@@ -61,9 +61,9 @@ def _ask(
     from ..verbs import checked
 
     given = {name: value for name, value in fields.items() if value is not None}
-    kind = {"seeds": SeedsQuery, "cover": CoverQuery, "spread": SpreadQuery}[verb]
+    kind: Any = {"seeds": SeedsQuery, "cover": CoverQuery, "spread": SpreadQuery}[verb]
     # A slip in the query should show before a long load, not after it.
-    query: Any = checked(given | (constraints or {}), kind)
+    query = checked(given | (constraints or {}), kind)
     with source.opened() as network:
         answer = network._ask(query)
     print_answer(answer, form)

@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from ...core.progress import Progress
 from ..notes import printable, say
@@ -76,7 +76,8 @@ class _Reporter:
             task = bar.add_task("Working", total=None)
             for stage, done, total in self._stages(0.1):
                 bar.tasks[0].total = total or None
-                bar.update(task, description=stage, completed=done)
+                # Rich stops the clock for good once a task is complete, but other stages follow.
+                bar.update(task, description=stage, completed=min(done, total * 0.999))
 
     def log(self) -> None:
         last, shown = time.monotonic() - _LOG_SECONDS / 2, ""
@@ -97,7 +98,7 @@ def progress(kernels: bool = True) -> Iterator[Progress]:
     thread = threading.Thread(
         target=reporter.draw if sys.stderr.isatty() else reporter.log, daemon=True
     )
-    with _compilations(reporter.compiling if kernels else None):
+    with _compilations(reporter.compiling) if kernels else nullcontext():
         thread.start()
         try:
             yield reporter
@@ -107,10 +108,7 @@ def progress(kernels: bool = True) -> Iterator[Progress]:
 
 
 @contextmanager
-def _compilations(count: Callable[[int], None] | None) -> Iterator[None]:
-    if count is None:
-        yield
-        return
+def _compilations(count: Callable[[int], None]) -> Iterator[None]:
     from numba.core import event
 
     class Listener(event.Listener):  # type: ignore[misc]
