@@ -65,7 +65,7 @@ def read_delimited(name: str, blocks: Iterator[str], schema: Schema, reading: Re
     header_text = last_text.strip() if top.header else None
     return Table(
         name,
-        describe(delimiter),
+        describe(delimiter) if top.width > 1 else "one column",
         header,
         _chunks(name, body, splitter, top.width, header_text, reading),
         delimiter=delimiter,

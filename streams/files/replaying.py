@@ -15,6 +15,7 @@ from ...core.settings import Settings
 from .edge_rows import EdgeReader, EdgeRows
 from .formats import open_table
 from .inputs import Inputs, flag
+from .lookalikes import warn_of_lookalikes
 from .merging import merge_layer
 from .numbering import Numbering
 from .reading import Reading
@@ -50,7 +51,9 @@ def replay(
     adds_up = [reader.adds_up(layer) for layer in reader.layers]
     for number, adds in enumerate(adds_up):  # So that nothing is sent from a file that cannot load.
         merge_layer(parts, number, adds, users, reading)
-    events = _events(_in_time_order(parts), users.texts(), reader.layers, adds_up, window)
+    ids = users.texts()
+    warn_of_lookalikes(ids, reading)
+    events = _events(_in_time_order(parts), ids, reader.layers, adds_up, window)
     return Replay(events, sum(len(part.ends) for part in parts), *reading.told())
 
 

@@ -225,6 +225,8 @@ def test_layers_come_from_the_flag_or_a_column(write):
         ("a,b,2\nb,c,\n", "1 row without a weight got 1"),
         ("Ann,bo\nann,cy\n", "such as 'Ann', 'ann'; they were kept as different users"),
         ("1,2\n2.0,3\n", "such as '2', '2.0'"),
+        ("1.0,2.0\n", "keep their '.0'"),
+        ("a,b,2\nTotal,Total,2\n", "row of totals"),
         ("", "holds no edges"),
     ],
 )
