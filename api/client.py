@@ -18,6 +18,8 @@ from .verbs import Fields, Verbs, checked, checked_events
 _Body = TypeVar("_Body")
 _ROUTES = {SeedsQuery: "/v1/seeds", CoverQuery: "/v1/cover", SpreadQuery: "/v1/spread"}
 _RECONNECT_SECONDS = 0.5
+# Long enough for an upgrade, or for a large network to be restored.
+_OUTAGE_SECONDS = 600
 
 
 class _Version(msgspec.Struct):
@@ -80,7 +82,8 @@ class Client(Verbs):
     def changes(self, name: str, after: int | None = None) -> Iterator[WatchChange]:
         """Follow a watch: yield each change after sequence number `after`, or from this call on.
 
-        It resumes where it was if the service restarts, and ends when the watch is deleted.
+        It resumes where it was if the service is back within ten minutes, and ends when the
+        watch is deleted.
         """
         current = self.watch(name).sequence
         return self._follow(_watch_route(name), current if after is None else after)
@@ -136,7 +139,7 @@ class Client(Verbs):
                         yield change
             except UnavailableError:
                 lost_at = lost_at or time.monotonic()
-                if time.monotonic() - lost_at >= self._transport.retry_seconds:
+                if time.monotonic() - lost_at >= _OUTAGE_SECONDS:
                     raise
             time.sleep(_RECONNECT_SECONDS)
 

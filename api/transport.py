@@ -36,7 +36,7 @@ class Transport:
         if token is not None and not (token and all("!" <= letter <= "~" for letter in token)):
             raise InputError("must be printable ASCII without spaces, and not empty", "token")
         self.address = str(base).rstrip("/")
-        self.retry_seconds = retry_seconds
+        self._retry_seconds = retry_seconds
         self._http = httpx.Client(
             base_url=base,
             headers={} if token is None else {"Authorization": f"Bearer {token}"},
@@ -78,7 +78,7 @@ class Transport:
     @contextmanager
     def _reply(self, request: httpx.Request) -> Iterator[httpx.Response]:
         """The first reply that does not ask for patience, or the last; its body is yet unread."""
-        deadline = time.monotonic() + self.retry_seconds
+        deadline = time.monotonic() + self._retry_seconds
         try:
             while True:
                 with closing(self._http.send(request, stream=True)) as response:
