@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
-from .flags import Values, flag, refuse, section
+import click
+
+from .flags import Values, flag, pick, refuse, section
 
 if TYPE_CHECKING:
     from ...streams.files import Inputs
@@ -60,6 +62,10 @@ _OTHER_READING = section(
 (DATE_ORDER,) = section(
     _READING, flag("--date-order", metavar="dmy|mdy", help="How to read 01/02/2024.")
 )
+LIST_FLAGS = [
+    each for each in TABLE_FLAGS if each.name in ("skip_bad_rows", "delimiter", "encoding")
+]
+"""These also say how to read a file of ids."""
 FILE_FLAGS = (*EDGE_FLAGS, *_OTHER_FILES, *TABLE_FLAGS, *_OTHER_READING)
 
 
@@ -79,6 +85,13 @@ def given_inputs(values: Values) -> Inputs | None:
         return inputs
     refuse(values, "without a file to read")
     return None
+
+
+def list_reading() -> Values:
+    """The `LIST_FLAGS` given to the running command, if it was given a file of ids."""
+    given = click.get_current_context().params
+    lists = ("seeds_file", "include_file", "exclude_file", "candidates_file")
+    return pick(given, LIST_FLAGS) if any(map(given.get, lists)) else {}
 
 
 def _named(text: str) -> tuple[str | None, str]:

@@ -6,6 +6,7 @@ import click
 
 from ...core.errors import InputError
 from ..notes import report_load
+from .file_flags import list_reading, to_inputs
 from .flags import FILE, Flag, Group, Values, flag, items, numbers, pairs, read_text, section, spelt
 
 
@@ -45,7 +46,7 @@ def _ids(values: Values, *names: str) -> dict[str, list[str]]:
         if path:
             from ...streams.files import read_ids
 
-            listed = read_ids(path)
+            listed = read_ids(path, to_inputs(list_reading()))
             report_load(listed.notes, listed.warnings)
             found[name] += listed.items
     return found

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ...core.progress import Progress
-from .file_flags import FILE_FLAGS, given_inputs
+from .file_flags import FILE_FLAGS, given_inputs, list_reading
 from .flags import FILE, FOLDER, Group, Values, flag, pick, refuse, secret, section, spelt
 from .setting_flags import SETTING_FLAGS, given_settings
 from .terminal import progress
@@ -112,7 +112,8 @@ def _source(values: Values) -> Source:
     for name in ("url", "data_dir"):
         if name in values:
             why = f"with {spelt(name)}: that network has its own data and settings"
-            refuse(pick(values, FILE_FLAGS + SETTING_FLAGS), why)
+            idle = [each for each in FILE_FLAGS + SETTING_FLAGS if each.name not in list_reading()]
+            refuse(pick(values, idle), why)
             return stored_source(values)
     refuse(pick(values, SERVICE_FLAGS), "without --url")
     inputs = given_inputs(pick(values, FILE_FLAGS))

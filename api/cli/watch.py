@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from .file_flags import LIST_FLAGS, list_reading
 from .flags import Group, Values, command, flag, pick, refuse, section
 from .output import JSON, print_answer, print_json
 from .query_flags import CONSTRAINTS, METHOD, OPTIONS, REGION, TARGET, K
@@ -44,9 +45,15 @@ _FOLLOWING = section(
     JSON,
     Group("following", _FOLLOWING, dict),
     SERVICE,
+    Group("reading", LIST_FLAGS, dict),
 )
 def watch(
-    name: str | None, query: Values, json: bool, following: Values, client: Client | None
+    name: str | None,
+    query: Values,
+    json: bool,
+    following: Values,
+    client: Client | None,
+    reading: Values,
 ) -> None:
     """Follow a standing query as its seeds change.
 
@@ -58,6 +65,8 @@ def watch(
     """
     if client is None:
         raise click.UsageError("watches live on a service; name it with --url")
+    if not list_reading():
+        refuse(reading, "without a file of ids")
     with client:
         if name is None:
             refuse(query | following, "without the name of a watch")

@@ -56,6 +56,15 @@ def test_ids_come_inline_or_from_a_file(cli, hubs, tmp_path):
     assert seeds["seeds"] == ["c", "a"]
 
 
+def test_reading_flags_reach_a_file_of_ids(cli, tmp_path):
+    (tmp_path / "e.txt").write_text("Жан b\n", "cp1251")
+    (tmp_path / "ids").write_text("Жан\n", "cp1251")
+    listed = "--seeds-file ids --encoding cp1251 --json"
+    assert cli(f"spread --edges e.txt {listed}").json["seeds"] == ["Жан"]
+    assert "no store" in cli(f"spread --data-dir absent {listed}").err
+    assert "no effect" in cli("spread --data-dir absent --seeds a --encoding cp1251").refusal
+
+
 def test_ids_stay_text_in_a_terminal_and_a_spreadsheet(cli, tmp_path):
     rows = [json.dumps({"source": user, "target": "x"}) for user in AWKWARD]
     (tmp_path / "e.jsonl").write_text("\n".join(rows))
