@@ -9,34 +9,43 @@ import numpy as np
 import shapely
 
 from .. import limits
-from ..arrays import Bools, Floats
+from ..arrays import Array, Bools, Floats
 from ..errors import InputError
 from .regions import Overlap
 
 _FIELD = "region.geojson"
 _COLLECTIONS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
 _FAULT = re.compile(r"(.*)\[(\S+) (\S+)\]")
+# Polygons searched together. It bounds the pairs held where many overlap.
+_AT_ONCE = 128
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Area:
-    """A union of polygons, with their outlines and without the insides of their holes."""
+    """Polygons, with their outlines and without the insides of their holes.
 
-    shape: Any
+    They may overlap, and are not merged: a union can have far more vertices than its parts.
+    """
+
+    polygons: Array
 
     def contains(self, lats: Floats, lons: Floats) -> Bools:
-        shapely.prepare(self.shape)  # Pickling drops the preparation.
         located = ~(np.isnan(lats) | np.isnan(lons))
         inside = np.zeros(len(lats), np.bool_)
-        inside[located] = shapely.intersects_xy(self.shape, lons[located], lats[located])
+        inside[located] = self._any("intersects", shapely.points(lons[located], lats[located]))
         return inside
 
     def overlap(self, cells: Floats) -> Overlap:
-        shapely.prepare(self.shape)
         boxes = shapely.box(*cells.T)
-        return Overlap(
-            shapely.intersects(self.shape, boxes), shapely.contains_properly(self.shape, boxes)
-        )
+        return Overlap(self._any("intersects", boxes), self._any("contains_properly", boxes))
+
+    def _any(self, predicate: str, shapes: Array) -> Bools:
+        shapely.prepare(self.polygons)  # Pickling drops the preparation.
+        tree = shapely.STRtree(shapes)
+        found = np.zeros(len(shapes), np.bool_)
+        for first in range(0, len(self.polygons), _AT_ONCE):
+            found[tree.query(self.polygons[first : first + _AT_ONCE], predicate)[1]] = True
+        return found
 
 
 def parse_geojson(geojson: Any) -> Area:
@@ -45,8 +54,7 @@ def parse_geojson(geojson: Any) -> Area:
     reader.read(geojson, _FIELD, 0)
     if not reader.polygons:
         raise InputError("holds no polygon", _FIELD)
-    polygons = reader.polygons
-    return Area(polygons[0] if len(polygons) == 1 else shapely.union_all(polygons))
+    return Area(np.array(reader.polygons, object))
 
 
 class _Reader:

@@ -20,7 +20,7 @@ _FIRST_FETCH = 1024
 _FETCH_GROWTH = 8
 # Tree nodes that ms-greedy may visit: about half a minute's work, and a quarter of a second's
 # while events wait.
-_MOST_VISITS, _QUICK_VISITS = 3 * 10**9, 25 * 10**6
+_MOST_VISITS, _QUICK_VISITS = 10**9, 10**7
 _NO_TARGET = 2**63 - 1
 # Chances are rounded, so three weights of a third fall a little short of one user.
 _TARGET_TOLERANCE = 1e-7

@@ -11,7 +11,7 @@ from . import growth
 from .bundles import Bundle, distinct, joined
 from .cells import CellLists, Ranking, Tally
 from .growth import NODE, Ties
-from .ties import CERTAIN, cutoff, strong_ties
+from .ties import CERTAIN, TIE, cutoff, strong_ties
 
 # Roots for one thread at a time.
 _BLOCK = 2048
@@ -67,10 +67,13 @@ class TreePart:
         self.influencees.reach(graph.users)
         self.tally.reach(graph.users)
 
-    def retie(self, users: Ints, members: Arena) -> tuple[Ints, Ints]:
-        """Work out own users' strong ties. Returns those for whom they changed, with their tops."""
+    def retie(self, users: Ints, members: Arena, room: int) -> tuple[Ints, Ints, int]:
+        """Work out own users' strong ties, giving up soon after `room` of them.
+
+        Returns the users whose ties changed, their top chances, and the number of ties found.
+        """
         shard = self.shard
-        new = strong_ties(shard.graph, members, users, shard.settings.threshold)
+        new = strong_ties(shard.graph, members, users, shard.settings.threshold, room)
         local = users // shard.count
         sizes, items, _ = self.ties.read(local)
         changed = sizes != new.sizes
@@ -78,7 +81,7 @@ class TreePart:
         changed[np.repeat(np.flatnonzero(~changed), sizes[~changed])[differ]] = True
         self.ties.assign(local, new.sizes, new.items)
         self._tops[local] = tops = growth.tops_of(new)
-        return users[changed], tops[changed]
+        return users[changed], tops[changed], len(new.items) // TIE
 
     def stale(self, changed: Ints, tops: Ints) -> Ints:
         """The roots, by global number, whose trees may differ now that these users' ties do."""

@@ -65,19 +65,12 @@ def build(shards: Shards, progress: Progress = silent) -> None:
     if outline.built:
         return
     users = np.sort(np.concatenate(each(shards, _create)))
+    trial = users[:: max(len(users) // _TRIAL, 1)]
     try:
         _retie(shards, outline, users)
-        trial = users[:: max(len(users) // _TRIAL, 1)]
-        fits = _grow(
-            shards, outline, trial, 2 * limits.TREE_NODES * len(trial) // (len(users) or 1)
-        )
+        _grow(shards, outline, trial, 2 * limits.TREE_NODES * len(trial) // max(len(users), 1))
         each(shards, _discard_grown)
-        if not (fits and _grow(shards, outline, users, limits.TREE_NODES, progress)):
-            raise InputError(
-                f"the influence trees would hold over {limits.TREE_NODES:,} nodes at the threshold "
-                f"{outline.threshold:g}; raise the threshold setting, or use the method rr",
-                "method",
-            )
+        _grow(shards, outline, users, limits.TREE_NODES, progress)
     except (InputError, KeyboardInterrupt):
         each(shards, _drop)
         raise
@@ -85,20 +78,30 @@ def build(shards: Shards, progress: Progress = silent) -> None:
 
 
 def _repair(shards: Shards, change: Change) -> int:
-    """Trees that have outgrown their limit are dropped, since events must go on."""
     if not (change.users or change.activities or len(change.added) or len(change.removed)):
         return 0
     outline = each(shards, _outline)[0]
-    changed, tops = _retie(shards, outline, _touched(change, outline.threshold))
-    stale = each(shards, _stale, changed, tops)
-    roots = distinct(np.concatenate([*stale, change.added]))
-    roots = roots[~np.isin(roots, change.removed)]
-    if not (len(roots) or len(change.removed)):
-        return 0
-    fits = _grow(shards, outline, roots, limits.TREE_NODES)
-    if not fits or sum(each(shards, _replace, change.removed)) > limits.TREE_NODES:
+    try:
+        changed, tops = _retie(shards, outline, _touched(change, outline.threshold))
+        roots = distinct(np.concatenate([*each(shards, _stale, changed, tops), change.added]))
+        roots = roots[~np.isin(roots, change.removed)]
+        if len(roots) or len(change.removed):
+            _grow(shards, outline, roots, limits.TREE_NODES)
+            _check_room(outline, limits.TREE_NODES - sum(each(shards, _replace, change.removed)))
+    except InputError:
+        # Events must go on. The next query that needs the trees tries again, and is told.
         each(shards, _drop)
+        return 0
     return len(roots)
+
+
+def _check_room(outline: _Outline, room: int) -> None:
+    if room < 0:
+        raise InputError(
+            f"the influence trees would hold over {limits.TREE_NODES:,} nodes at the threshold "
+            f"{outline.threshold:g}; raise the threshold setting, or use the method rr",
+            "method",
+        )
 
 
 def _touched(change: Change, threshold: float) -> Ints:
@@ -117,32 +120,34 @@ def _chunks(users: Ints) -> list[Ints]:
 
 def _retie(shards: Shards, outline: _Outline, users: Ints) -> tuple[Ints, Ints]:
     """Returns the users whose strong ties changed, and their new top chances."""
-    results = [(np.empty(0, np.int32), np.empty(0, np.int32))]
+    results = [(np.empty(0, np.int32), np.empty(0, np.int32), 0)]
+    room = limits.TREE_NODES  # Each strong tie is a node in its target's tree.
     for chunk in _chunks(users):
         own = by_owner(chunk, shards.count)
         members = None
         if shards.count > 1 and outline.has_activities:
             activities = distinct(np.concatenate(scatter(shards, _activities_of, own)))
             members = joined(scatter(shards, _lend_members, by_owner(activities, shards.count)))
-        results += scatter(shards, _retie_own, [given and (*given, members) for given in own])
-    changed, tops = zip(*results, strict=True)
+        parts = scatter(shards, _retie_own, [given and (*given, members, room) for given in own])
+        room -= sum(count for _, _, count in parts)
+        _check_room(outline, room)
+        results += parts
+    changed, tops, _ = zip(*results, strict=True)
     return np.concatenate(changed), np.concatenate(tops)
 
 
 def _grow(
     shards: Shards, outline: _Outline, roots: Ints, room: int, progress: Progress = silent
-) -> bool:
-    """Grow trees, and say whether they fit in `room` nodes."""
+) -> None:
+    """Grow trees. Raises InputError if they do not fit in `room` nodes."""
     done = 0
     for chunk in _chunks(roots):
         ties = _borrow(shards, outline, chunk) if shards.count > 1 else None
         own = by_owner(chunk, shards.count)
         room -= sum(scatter(shards, _grow_own, [given and (*given, ties, room) for given in own]))
-        if room < 0:
-            return False
+        _check_room(outline, room)
         done += len(chunk)
         progress("Growing influence trees", done, len(roots))
-    return True
 
 
 def _borrow(shards: Shards, outline: _Outline, roots: Ints) -> Bundle:
@@ -224,10 +229,12 @@ def _lend_ties(shard: Shard, users: Ints, reaches: Floats) -> Bundle:
     return Bundle(users, sizes, ties.items[np.repeat(likely, TIE)])
 
 
-def _retie_own(shard: Shard, users: Ints, borrowed: Bundle | None) -> tuple[Ints, Ints]:
+def _retie_own(
+    shard: Shard, users: Ints, borrowed: Bundle | None, room: int
+) -> tuple[Ints, Ints, int]:
     graph = shard.graph
     members = graph.members if borrowed is None else borrowed.arena(graph.activities)
-    return part_of(shard).retie(users, members)
+    return part_of(shard).retie(users, members, room)
 
 
 def _stale(shard: Shard, changed: Ints, tops: Ints) -> Ints:

@@ -46,19 +46,24 @@ def probability(chance: int) -> float:
     return chance * (1 / CERTAIN)
 
 
-def strong_ties(graph: GraphPart, members: Arena, users: Ints, threshold: float) -> Bundle:
-    """The strong ties of some of a shard's users. `members` is by global activity number."""
+def strong_ties(
+    graph: GraphPart, members: Arena, users: Ints, threshold: float, room: int
+) -> Bundle:
+    """The strong ties of some of a shard's users. `members` is by global activity number.
+
+    Once there are more than `room`, the remaining users get none.
+    """
     model, largest = graph.model, largest_activity(threshold)
     source = _Source(
         graph.rows, model.is_layer, members, graph.shards, model.threshold_model, largest
     )
     combined = np.zeros(graph.users)
-    return Bundle(users, *_strong_ties(source, users, cutoff(threshold), combined))
+    return Bundle(users, *_strong_ties(source, users, cutoff(threshold), room, combined))
 
 
 @kernel
 def _strong_ties(
-    source: _Source, users: Ints, least: float, combined: Floats
+    source: _Source, users: Ints, least: float, room: int, combined: Floats
 ) -> tuple[Longs, Ints]:
     sizes = np.zeros(len(users), np.int64)
     items = np.empty(1024, np.int32)
@@ -80,6 +85,8 @@ def _strong_ties(
             items[used], items[used + 1] = key & 0xFFFFFFFF, CERTAIN - (key >> 32)
             used += TIE
         sizes[index] = TIE * kept
+        if used > TIE * room:
+            break
     return sizes, items[:used]
 
 

@@ -209,3 +209,12 @@ def test_trees_past_their_limit_are_refused_and_events_go_on(monkeypatch):
         ask(engine, "pmia", k=1)
     apply(engine, {"op": "remove_edge", **closing})
     assert ask(engine, "pmia", k=1).details["tree_estimate"] == 20
+
+
+def test_an_activity_whose_pairs_alone_pass_the_limit_is_refused_before_any_tree(
+    monkeypatch, regrown
+):
+    monkeypatch.setattr(limits, "TREE_NODES", 300)
+    with pytest.raises(InputError, match="over 300 nodes"):
+        start(tiny(40, activities={"club": [range(40)]}))
+    assert regrown == []
