@@ -5,6 +5,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from benchmarks import brightkite
 from seedstream.core.errors import CostlyQuery, InputError
 from seedstream.core.queries import SeedsQuery
 from seedstream.core.trees import choosers
@@ -148,3 +149,12 @@ def test_ms_greedy_does_not_hold_up_events(monkeypatch):
     assert len(engine.query(SeedsQuery(k=10, method="ms-greedy"), quick=True).seeds) == 10
     with pytest.raises(CostlyQuery):
         engine.query(SeedsQuery(k=11, method="ms-greedy"), quick=True)
+
+
+def test_brightkite_needs_as_many_seeds_as_in_an_independent_implementation(data, monkeypatch):
+    monkeypatch.undo()
+    engine, _ = start(brightkite.read(data))
+    denver = {"bbox": [-105.5, 39.4, -104.5, 40.3]}
+    answers = [ask(engine, "partition", fraction=f, region=denver) for f in (0.1, 0.25, 0.5)]
+    assert [len(answer.seeds) for answer in answers] == [10, 37, 159]
+    assert all(answer.met and answer.audience == 1406 for answer in answers)
