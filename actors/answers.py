@@ -13,7 +13,7 @@ from ..core.queries import Query
 from ..streams.codec import decode_json
 from .ledger import Ledger
 from .metrics import CoordinatorMetrics
-from .views import Copies, EngineView
+from .views import Copies, EngineView, tidily
 
 _Result = TypeVar("_Result")
 _CACHED_ANSWERS = 4096
@@ -50,11 +50,11 @@ class Answers:
                 self._bytes += len(encoded)
         return answer.method, encoded
 
-    def run(self, job: Callable[[EngineView], _Result]) -> _Result:
+    def run(self, job: Callable[[EngineView], _Result], *, tidy: bool = False) -> _Result:
         """`job` on the live engine or, if that turns out to be costly, on a copy."""
         try:
             with self._ledger.turn() as engine:
-                return job(EngineView(engine))
+                return tidily(engine, job) if tidy else job(EngineView(engine))
         except CostlyQuery:
             pass
         return self._copies.run(job)

@@ -146,10 +146,11 @@ class Coordinator:
         spec = decode_json(body, WatchSpec)
         watch = self._book.find(name)
         if watch is None or watch.query != spec.query:
-            verdict = self._answers.run(partial(policy.choose, spec=spec))
+            verdict = self._answers.run(partial(policy.choose, spec=spec), tidy=True)
             watch = self._book.define(name, spec, verdict)
         elif watch.min_gain != spec.min_gain:
             watch = self._book.define(name, spec, policy.Verdict(watch.answer, watch.answer.spread))
+        self._watcher.notice()
         return msgspec.json.encode(watch)
 
     def watch(self, name: str) -> bytes:
@@ -223,7 +224,6 @@ class Coordinator:
             self._announce()
 
     def _watches_changed(self) -> None:
-        self._watcher.wake()
         if self._announcer:
             self._announcer.notice()
         self._announce()

@@ -176,7 +176,7 @@ class CoordinatorMetrics(_Metrics):
         )
         self.swaps = self._counter("seedstream_seed_swaps_total", "Seeds who joined a watch.")
         self.review_seconds = self._histogram(
-            "seedstream_watch_review_duration_seconds", "Time to look at one watch."
+            "seedstream_watch_review_duration_seconds", "Time to review one watch."
         )
         self.unpublished = self._gauge(
             "seedstream_watch_changes_unpublished", "Changes that Kafka has not yet acknowledged."

@@ -5,6 +5,7 @@ from typing import Any, Protocol, TypeVar
 
 from ..core.answers import Answer
 from ..core.engine import Engine
+from ..core.index import pools
 from ..core.queries import Query
 
 _Result = TypeVar("_Result")
@@ -22,6 +23,21 @@ class EngineView:
     def query(self, query: Query) -> Answer:
         """The engine's answer."""
         return self._engine.query(query, quick=self.cache is None, cache=self.cache)
+
+
+def tidily(engine: Engine, job: Callable[[EngineView], _Result]) -> _Result:
+    """`job` on the live engine, dropping afterwards the samples that it drew for regions.
+
+    The engine would keep them for a repeat, and repair them at every batch. For the regions of
+    many watches that costs events ten times what the resident samples do.
+    """
+    before = pools.held(engine.shards)
+    try:
+        return job(EngineView(engine))
+    finally:
+        drawn = [spec for spec in pools.held(engine.shards) if spec.audience and spec not in before]
+        if drawn:
+            pools.drop(engine.shards, drawn)
 
 
 class Copies(Protocol):

@@ -1,43 +1,51 @@
-"""Which watch is looked at when, within a share of the engine's time."""
+"""Which watch is looked at when."""
 
 import logging
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
+from msgspec.structs import replace
+
+from ...core.engine import Engine
 from ...core.errors import CostlyQuery, SeedstreamError
 from ...core.queries import CoverQuery, SeedsQuery
 from ...core.watches import policy
-from ...core.watches.model import Watch, WatchAnswer
+from ...core.watches.glance import Glance, alarming, glance
+from ...core.watches.model import Watch
 from ..errors import ShardLost
 from ..ledger import Ledger
 from ..metrics import CoordinatorMetrics
-from ..views import Copies, EngineView
+from ..views import Copies, tidily
 from .book import WatchBook
+from .budget import Budget
 
 log = logging.getLogger(__name__)
 
-# While events flow, watches get this share of the engine's time, in slices of at most this length.
-_SHARE = 0.35
-_SLICE = 0.1
-# Of that, this share goes to searching for better seeds where nothing points to any.
-_SEARCH_SHARE = 0.25
-# A burst of events should cause one re-seed, so looking waits for a lull, but only so long.
+# A burst of events should cause one re-seed, so a round waits for a lull, but only so long.
 _LULL = 0.05
 _LONGEST_WAIT = 0.4
+# Glances take about a millisecond each, and a query may have to wait for a whole turn.
+_GLANCES_IN_A_TURN = 25
+# Neither a round of glances nor a routine review is repeated sooner than this many times its cost.
+_REST = 6
 _RETRY = 1.0
+_FORESEEN = SeedstreamError, CostlyQuery, ShardLost
 
 
 @dataclass
 class _Progress:
-    """How recently a watch was looked at."""
+    """What is known of one definition of a watch."""
 
     query: SeedsQuery | CoverQuery
-    scored: int = -1
     reviewed: int = -1
-    baseline: WatchAnswer | None = None
-    """Its answer at the last review."""
+    """The version of its last review."""
+    glance: Glance | None = None
+    """Taken at that review."""
+    rested_at: float = 0.0
     costly: bool = False
     """Whether it is waiting for a review on a copy of the network."""
     suspect: bool = False
@@ -45,11 +53,10 @@ class _Progress:
 
 
 class Watcher:
-    """Keeps every watch up to date with the network.
+    """Keeps every watch up to date with the network, within a Budget.
 
-    A watch that lost a seed is reviewed first. All are re-scored in rotation, which is cheap, and
-    reviewed at once if their score has moved. Full reviews, which alone notice a better set that
-    has arisen elsewhere, go round more slowly.
+    After a change, a round of glances finds the watches that need a review at once. Between rounds
+    the others are reviewed in rotation, which alone notices a better set that has arisen elsewhere.
     """
 
     def __init__(
@@ -59,22 +66,23 @@ class Watcher:
         self._book = book
         self._copies = copies
         self._metrics = metrics
+        self._budget = Budget()
         self._progress: dict[str, _Progress] = {}
         self._tracking = threading.Lock()
         self._changed_at = 0.0
-        self._search_credit = 0.0
+        self._unseen_since: float | None = None
+        """When the first change came that no round has begun on."""
+        self._round_began = self._rested_at = 0.0
         self._wake = threading.Event()
         self._wake_costly = threading.Event()
         self._stopped = threading.Event()
 
     def notice(self) -> None:
-        """Say that the network has changed."""
+        """Say that the network has changed, or that a watch was defined."""
         self._changed_at = time.monotonic()
-        self._wake.set()
-
-    def wake(self) -> None:
-        """Say that the watches have changed."""
-        self._wake.set()
+        if self._unseen_since is None:
+            self._unseen_since = self._changed_at
+            self._wake.set()
 
     def stop(self) -> None:
         """End `run` and `run_costly`."""
@@ -84,33 +92,29 @@ class Watcher:
 
     def run(self) -> None:
         """Look at watches on the live engine, until `stop`."""
-        credit, credited_at = _SLICE, time.monotonic()
-        while self._await_work():
+        while not self._stopped.is_set():
+            self._wake.clear()
             try:
-                with self._ledger.turn() as engine:
-                    started = time.monotonic()
-                    credit = min(credit + _SHARE * (started - credited_at), _SLICE)
-                    credited_at = started
-                    self._look(EngineView(engine), started + credit)
-                    credit -= time.monotonic() - started
+                pause = self._step()
             except Exception as error:
                 self._pause_after(error)
-            if time.monotonic() - self._changed_at > _LONGEST_WAIT:
-                credit = _SLICE  # No events are flowing, so there is nothing to leave time for.
-            elif credit < 0:
-                self._stopped.wait(-credit / _SHARE - (time.monotonic() - credited_at))
+                self.notice()
+            else:
+                self._wake.wait(pause)
 
     def run_costly(self) -> None:
         """Review, one at a time, the watches that need a copy of the network, until `stop`."""
         while self._wake_costly.wait() and not self._stopped.is_set():
             self._wake_costly.clear()
-            for listed, progress in self._tracked():
-                watch = self._book.find(listed.name)
-                if watch is None or not progress.costly or self._stopped.is_set():
+            for watch, progress in self._tracked():
+                if not progress.costly or self._stopped.is_set():
                     continue
                 try:
-                    job = partial(policy.review, spec=watch, held=watch.answer)
-                    self._conclude(watch, progress, self._copies.run(job))
+                    verdict = self._copies.run(
+                        partial(policy.review, spec=watch, held=watch.answer)
+                    )
+                    self._book.update(watch, verdict)
+                    progress.reviewed = verdict.answer.version
                 except Exception as error:
                     self._pause_after(error, watch=watch.name)
                 # Each review copies the network in a turn of its own, so leave events some room.
@@ -118,75 +122,83 @@ class Watcher:
                 progress.costly = False
                 self._wake.set()
 
-    def _await_work(self) -> bool:
-        rested = False
-        while not self._stopped.is_set():
-            self._wake.clear()
-            version = self._ledger.version
-            if version is not None and self._behind(version):
-                if rested:
-                    self._await_lull()
-                return True
-            self._wake.wait()
-            rested = True
-        return False
+    def _step(self) -> float | None:
+        """Do the next thing that is due. Returns how long nothing is; None for until woken."""
+        waits = []
+        if (since := self._unseen_since) is not None:
+            due = max(min(self._changed_at + _LULL, since + _LONGEST_WAIT), self._rested_at)
+            if due <= time.monotonic():
+                self._round()
+                return 0
+            waits.append(due - time.monotonic())
+        # A new burst is left to its round. Under a steady flow, routine reviews go on between them.
+        fresh_burst = since is not None and since - self._round_began > _LONGEST_WAIT
+        if not fresh_burst and (behind := self._behind()):
+            watch, progress = min(behind, key=lambda pair: pair[1].rested_at)
+            wait = max(progress.rested_at - time.monotonic(), self._budget.wait(urgent=False))
+            if wait == 0:
+                self._review(watch, progress)
+                return 0
+            waits.append(wait)
+        return min(waits, default=None)
 
-    def _await_lull(self) -> None:
-        latest = time.monotonic() + _LONGEST_WAIT
-        while (left := min(self._changed_at + _LULL, latest) - time.monotonic()) > 0:
-            time.sleep(left)
+    def _round(self) -> None:
+        self._unseen_since, self._round_began = None, time.monotonic()
+        behind = [pair for pair in self._behind() if not pair[1].suspect]
+        alarmed, cost = [], 0.0
+        for start in range(0, len(behind), _GLANCES_IN_A_TURN):
+            some = behind[start : start + _GLANCES_IN_A_TURN]
+            with self._turn([progress for _, progress in some]) as engine:
+                started = time.monotonic()
+                glances = glance(engine, [watch for watch, _ in some])
+                cost, version = cost + time.monotonic() - started, engine.version
+            for (watch, progress), now in zip(some, glances, strict=True):
+                if progress.glance is None and watch.answer.version == version:
+                    progress.glance = now
+                elif progress.glance is None or alarming(watch, progress.glance, now):
+                    alarmed.append((now.seeds == len(watch.answer.seeds), watch, progress))
+        self._rested_at = time.monotonic() + _REST * cost
+        for _, watch, progress in sorted(alarmed, key=lambda entry: entry[0]):
+            self._review(watch, progress)
 
-    def _look(self, view: EngineView, until: float) -> None:
-        """Take steps until the time is up or a query is waiting, but at least one."""
-        behind = self._behind(view.version)
-        by_age = sorted(behind, key=lambda pair: pair[1].scored, reverse=True)
-        unscored = [pair for pair in by_age if pair[1].scored < view.version]
-        bereft = [pair for pair in unscored if not all(map(view.has_user, pair[0].answer.seeds))]
-        unreviewed = sorted(behind, key=lambda pair: pair[1].reviewed, reverse=True)
-        while unreviewed:
-            search = not bereft and (self._search_credit > 0 or not unscored)
-            stale, progress = (unreviewed if search else bereft or unscored).pop()
-            watch = self._book.find(stale.name)
-            done = progress.reviewed if search else progress.scored
-            if watch is None or progress.costly or done >= view.version:
-                continue
-            started = time.monotonic()
-            self._step(view, watch, progress, search)
-            seconds = time.monotonic() - started
-            self._metrics.review_seconds.observe(seconds)
-            earned = seconds * (_SEARCH_SHARE - search)
-            self._search_credit = max(self._search_credit + earned, -_SLICE)
-            if started + seconds >= until or self._ledger.turns.waiting[0]:
-                return
-
-    def _step(self, view: EngineView, watch: Watch, progress: _Progress, search: bool) -> None:
+    def _review(self, watch: Watch, progress: _Progress) -> None:
         try:
             if progress.suspect:
                 raise CostlyQuery
-            if not (search or watch.problem):
-                answer = policy.rescore(view, watch, watch.answer)
-                if answer and not _moved(progress.baseline or watch.answer, answer, watch.min_gain):
-                    self._book.update(watch, policy.Verdict(answer, answer.spread))
-                    progress.scored = view.version
-                    return
-            self._conclude(watch, progress, policy.review(view, watch, watch.answer))
+            with self._turn([progress]) as engine:
+                started = time.monotonic()
+                verdict = tidily(engine, partial(policy.review, spec=watch, held=watch.answer))
+                (seen,) = glance(engine, [replace(watch, answer=verdict.answer)])
+                seconds = time.monotonic() - started
         except CostlyQuery:
             progress.costly = True
             self._wake_costly.set()
-        except Exception as error:
-            progress.suspect = not isinstance(error, SeedstreamError | ShardLost)
-            raise
-
-    def _conclude(self, watch: Watch, progress: _Progress, verdict: policy.Verdict) -> None:
+            return
         self._book.update(watch, verdict)
-        progress.scored = progress.reviewed = verdict.answer.version
-        progress.baseline = verdict.answer
+        progress.reviewed, progress.glance = verdict.answer.version, seen
+        progress.rested_at = time.monotonic() + _REST * seconds
+        self._metrics.review_seconds.observe(seconds)
 
-    def _behind(self, version: int) -> list[tuple[Watch, _Progress]]:
+    @contextmanager
+    def _turn(self, concerned: list[_Progress]) -> Iterator[Engine]:
+        self._stopped.wait(self._budget.wait(urgent=True))
+        with self._ledger.turn() as engine:
+            started = time.monotonic()
+            try:
+                yield engine
+            except Exception as error:
+                for progress in concerned:
+                    progress.suspect = not isinstance(error, _FORESEEN)
+                raise
+            finally:
+                self._budget.spend(time.monotonic() - started)
+
+    def _behind(self) -> list[tuple[Watch, _Progress]]:
+        version = self._ledger.version
+        if version is None:
+            return []
         return [
-            (watch, progress)
-            for watch, progress in self._tracked()
-            if progress.reviewed < version and not progress.costly
+            pair for pair in self._tracked() if pair[1].reviewed < version and not pair[1].costly
         ]
 
     def _tracked(self) -> list[tuple[Watch, _Progress]]:
@@ -203,16 +215,7 @@ class Watcher:
 
     def _pause_after(self, error: Exception, **facts: str) -> None:
         if not self._stopped.is_set() and self._ledger.version is not None:
-            unforeseen = not isinstance(error, SeedstreamError)
             facts["cause"] = str(error)
+            unforeseen = not isinstance(error, _FORESEEN)
             log.warning("cannot look at the watches", extra=facts, exc_info=unforeseen)
         self._stopped.wait(_RETRY)
-
-
-def _moved(baseline: WatchAnswer, answer: WatchAnswer, min_gain: float) -> bool:
-    """Whether the spread or the audience has changed by enough to suggest better seeds."""
-    noise = answer.interval[1] - answer.spread
-    return (
-        abs(answer.spread - baseline.spread) > noise + min_gain / 2 * baseline.spread
-        or abs(answer.audience - baseline.audience) > min_gain * baseline.audience
-    )

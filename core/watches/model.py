@@ -21,7 +21,7 @@ class WatchSpec(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
 
     seeds: SeedsQuery | None = None
     cover: CoverQuery | None = None
-    min_gain: float = 0.03
+    min_gain: float = 0.05
     """How much better a fresh set must be, as a fraction, before seeds that still serve go."""
 
     def __post_init__(self) -> None:

@@ -16,7 +16,7 @@ from .model import Reason, WatchAnswer, WatchSpec
 _Selection = TypeVar("_Selection", SeedsQuery, CoverQuery)
 # A re-seed closes this share of the shortfall that `min_gain` and noise tolerate. Stopping at the
 # very edge would swap again at the next event.
-_CLOSED = 0.5
+_CLOSED = 0.25
 _SCORING_OPTIONS = ("hops", "samples")
 _NOTHING = 1e-300
 _ROUNDING = 1e-9
@@ -54,19 +54,8 @@ def choose(view: View, spec: WatchSpec) -> Verdict:
     return Verdict(_score(view, spec, view.query(spec.query).seeds), 0.0, "defined")
 
 
-def rescore(view: View, spec: WatchSpec, held: WatchAnswer) -> WatchAnswer | None:
-    """The cheap look: the same seeds scored anew, or None if they need a `review` at once."""
-    if not all(map(view.has_user, held.seeds)):
-        return None
-    try:
-        answer = _score(view, spec, held.seeds)
-    except InputError:
-        return None
-    return None if held.met and not answer.met else answer
-
-
 def review(view: View, spec: WatchSpec, held: WatchAnswer) -> Verdict:
-    """The full look. Seeds go only if one was removed, the target is missed or a fresh set wins.
+    """Look at a watch. Seeds go only if one was removed, the target is missed or a fresh set wins.
 
     If the query has no answer now, the seeds who still exist stay and the verdict says why.
     """

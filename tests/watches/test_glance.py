@@ -1,0 +1,51 @@
+from functools import partial
+
+import pytest
+
+from seedstream.actors.views import tidily
+from seedstream.core.engine import Engine
+from seedstream.core.events import parse_events
+from seedstream.core.index import pools
+from seedstream.core.parsing import parse
+from seedstream.core.settings import Settings
+from seedstream.core.watches import policy
+from seedstream.core.watches.glance import alarming, glance
+from seedstream.core.watches.model import Watch, WatchSpec
+from tests.support.coordinator import edge, moves, removal, star
+
+HERE, AWAY = (1, 1), (50, 50)
+REGION = {"bbox": [0, 0, 2, 2]}
+COVER = {"cover": {"target": 99, "region": REGION}}
+SEEDS = {"seeds": {"k": 1, "region": REGION}}
+
+
+def cuts(count):
+    return [edge("a", f"a{number}") | {"op": "remove_edge"} for number in range(count)]
+
+
+@pytest.mark.parametrize(
+    ("fields", "events", "expected"),
+    [
+        (COVER, star("far", 500, AWAY), False),
+        (COVER, cuts(1), False),
+        (COVER, cuts(2), True),
+        (SEEDS, cuts(2), False),
+        (SEEDS, cuts(10), True),
+        (SEEDS, removal("b"), False),
+        (SEEDS, removal("a"), True),
+        (SEEDS, moves(range(50), HERE), True),
+    ],
+)
+def test_a_glance_tells_what_matters_and_leaves_no_samples_behind(fields, events, expected):
+    engine = Engine.create(Settings(samples_per_user=8))
+    engine.apply(parse_events(star("a", 99, HERE) + star("b", 9, HERE)))
+    engine.prepare()
+    resident = set(pools.held(engine.shards))
+    spec = parse(fields, WatchSpec)
+    answer = tidily(engine, partial(policy.choose, spec=spec)).answer
+    watch = Watch(name="w", sequence=1, answer=answer, seeds=spec.seeds, cover=spec.cover)
+    (before,) = glance(engine, [watch])
+    assert before == (1, pytest.approx(100), 110)
+    engine.apply(parse_events(events))
+    assert alarming(watch, before, *glance(engine, [watch])) == expected
+    assert set(pools.held(engine.shards)) == resident
