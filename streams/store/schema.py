@@ -1,5 +1,6 @@
 """The SQLite file: its tables, its format version and its checksums."""
 
+import contextlib
 import os
 import sqlite3
 import zlib
@@ -83,7 +84,8 @@ def publish(draft: Path, path: Path) -> None:
     _sync(draft)
     draft.rename(path)
     _sync(path.parent)
-    _sync(path.parent.parent)
+    with contextlib.suppress(PermissionError):  # The folder itself may be new.
+        _sync(path.parent.parent)
 
 
 def _sync(path: Path) -> None:

@@ -7,7 +7,7 @@ import time
 
 import msgpack
 import pytest
-from kafka import TopicPartition
+from kafka import KafkaConsumer, TopicPartition, errors
 
 from seedstream.core import limits
 from seedstream.core.errors import UnavailableError
@@ -22,7 +22,8 @@ def names(*numbers):
 
 
 def mirrored(broker, topic):
-    with broker.admin() as admin:
+    """None while a new broker has no coordinator for the group."""
+    with broker.admin() as admin, contextlib.suppress(errors.RetriableError):
         group = f"{topic}-group"
         return {p.partition: m.offset for p, m in admin.list_group_offsets(group)[group].items()}
 
@@ -66,6 +67,17 @@ def test_it_resumes_from_the_store_and_mirrors_to_the_group(broker, coordinator,
     with fresh.store, fresh.ingesting(broker.address, topic):
         fresh.reach(15)
     assert fresh.users() == names(15)
+
+
+def test_a_group_that_refuses_the_offsets_holds_up_no_event(broker, coordinator):
+    topic = broker.topic()
+    with KafkaConsumer(topic, bootstrap_servers=broker.address, group_id=topic) as member:
+        until(lambda: member.poll(100) or member.assignment())
+        with coordinator.ingesting(broker.address, topic, group=topic):
+            coordinator.error("cannot mirror")
+            broker.produce(topic, [user(0)])
+            coordinator.reach(1)
+    assert coordinator.users() == ["0"]
 
 
 def test_topics_and_partitions_that_appear_later(broker, coordinator):
