@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -104,6 +104,11 @@ class Ledger:
                 log.exception("the engine failed")
                 self._spoil("the engine failed")
                 raise
+
+    def seems_to_lack(self, users: Iterable[str]) -> bool:
+        """Whether any of these users is absent. Only a hint, as it takes no turn."""
+        engine = self._engine
+        return engine is not None and not all(map(engine.has_user, users))
 
     def commit(
         self, payload: bytes, source: str, positions: tuple[Positions, Positions] | None = None

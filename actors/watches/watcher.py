@@ -55,8 +55,9 @@ class _Progress:
 class Watcher:
     """Keeps every watch up to date with the network, within a Budget.
 
-    After a change, a round of glances finds the watches that need a review at once. Between rounds
-    the others are reviewed in rotation, which alone notices a better set that has arisen elsewhere.
+    Watches that lost a seed are reviewed first, and then those that a round of glances finds
+    alarming. Between rounds the others are reviewed in rotation, which alone notices a better set
+    that has arisen elsewhere.
     """
 
     def __init__(
@@ -124,23 +125,34 @@ class Watcher:
 
     def _step(self) -> float | None:
         """Do the next thing that is due. Returns how long nothing is; None for until woken."""
+        now, since, behind = time.monotonic(), self._unseen_since, self._behind()
         waits = []
-        if (since := self._unseen_since) is not None:
-            due = max(min(self._changed_at + _LULL, since + _LONGEST_WAIT), self._rested_at)
-            if due <= time.monotonic():
+        if since is not None:
+            settled = min(self._changed_at + _LULL, since + _LONGEST_WAIT)
+            if now < settled:
+                waits.append(settled - now)
+            elif self._review_one_that_lost_a_seed(behind):
+                return 0
+            elif now < self._rested_at:
+                waits.append(min(self._rested_at - now, _LONGEST_WAIT / 2))
+            else:
                 self._round()
                 return 0
-            waits.append(due - time.monotonic())
         # A new burst is left to its round. Under a steady flow, routine reviews go on between them.
-        fresh_burst = since is not None and since - self._round_began > _LONGEST_WAIT
-        if not fresh_burst and (behind := self._behind()):
+        if behind and (since is None or since - self._round_began < _LONGEST_WAIT):
             watch, progress = min(behind, key=lambda pair: pair[1].rested_at)
-            wait = max(progress.rested_at - time.monotonic(), self._budget.wait(urgent=False))
+            wait = max(progress.rested_at - now, self._budget.wait(urgent=False))
             if wait == 0:
                 self._review(watch, progress)
-                return 0
             waits.append(wait)
         return min(waits, default=None)
+
+    def _review_one_that_lost_a_seed(self, behind: list[tuple[Watch, _Progress]]) -> bool:
+        for watch, progress in behind:
+            if self._ledger.seems_to_lack(watch.answer.seeds):
+                self._review(watch, progress)
+                return True
+        return False
 
     def _round(self) -> None:
         self._unseen_since, self._round_began = None, time.monotonic()
@@ -156,10 +168,12 @@ class Watcher:
                 if progress.glance is None and watch.answer.version == version:
                     progress.glance = now
                 elif progress.glance is None or alarming(watch, progress.glance, now):
-                    alarmed.append((now.seeds == len(watch.answer.seeds), watch, progress))
+                    alarmed.append((watch, progress))
         self._rested_at = time.monotonic() + _REST * cost
-        for _, watch, progress in sorted(alarmed, key=lambda entry: entry[0]):
-            self._review(watch, progress)
+        for watch, progress in alarmed:
+            self._review_one_that_lost_a_seed(self._behind())
+            if self._book.find(watch.name) is watch and not progress.costly:
+                self._review(watch, progress)
 
     def _review(self, watch: Watch, progress: _Progress) -> None:
         try:
