@@ -70,4 +70,6 @@ def plot(comparison: Comparison) -> Figure:
 
 
 def _duration(milliseconds: float) -> str:
-    return f"{milliseconds:.3g} ms" if milliseconds < 999 else f"{round(milliseconds / 1000, 1):,g} s"
+    if milliseconds < 999:
+        return f"{milliseconds:.3g} ms"
+    return f"{round(milliseconds / 1000, 1):,g} s"
