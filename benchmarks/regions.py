@@ -18,6 +18,8 @@ _FRACTIONS = (0.1, 0.25, 0.5, 1.0)
 _THRESHOLDS = (0.01, 0.03, 0.05)
 _LAZY = ("pmia", "bound", "partition")
 _RUNS = 100
+# RR sets only score the trees' seeds, which simulation judges here, so few will do.
+_SCORING_MB = 128
 # ms-greedy is left out where it would be too slow: where seeds times audience pass this.
 _MOST_WORK = 3_500_000
 _CASE = ["Audience", "J", "Seeds", "Simulated spread"]
@@ -61,7 +63,8 @@ def _by_trees(
         ["θ", *_CASE, "Tree estimate", *_LAZY, "ms-greedy"],
     )
     for threshold in _THRESHOLDS:
-        engine = Engine.create(Settings(probability=rule, threshold=threshold), dataset)
+        settings = Settings(probability=rule, threshold=threshold, sample_memory_mb=_SCORING_MB)
+        engine = Engine.create(settings, dataset)
         engine.prepare(["trees"])
         engine.query(SeedsQuery(k=1, method="ms-greedy", candidates=dataset.users[:1]))
         for region, fraction in product(regions, _FRACTIONS):

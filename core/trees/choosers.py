@@ -22,8 +22,9 @@ _FETCH_GROWTH = 8
 # while events wait.
 _MOST_VISITS, _QUICK_VISITS = 10**9, 10**7
 _NO_TARGET = 2**63 - 1
-# Chances are rounded, so three weights of a third fall a little short of one user.
-_TARGET_TOLERANCE = 1e-7
+# Chances are rounded, so three of a third fall a little short of one user. Under lt that can happen
+# at each user whom the seeds are certain to reach, so the tolerance grows with the target.
+_TOLERANCE = 1e-7
 
 
 class _TreeChooser(Chooser):
@@ -46,7 +47,8 @@ class _TreeChooser(Chooser):
         return np.concatenate((seeds, np.flatnonzero(idle)[: count - len(seeds)]), dtype=np.int32)
 
     def enough_for(self, target: float) -> int:
-        wanted = math.ceil(target * (1 - _TARGET_TOLERANCE) * USER)
+        tolerance = _TOLERANCE * (target if self._linear else min(target, 1))
+        wanted = math.ceil((target - tolerance) * USER)
         self._advance(len(self._problem.allowed), wanted)
         chosen = len(self._seeds)
         return int(np.searchsorted(self._picks.history[:chosen, REACHED], wanted))

@@ -134,6 +134,13 @@ def test_edge_cases(method):
     assert (short.seeds, short.met, short.details["tree_estimate"]) == (["2", "3"], False, 4)
 
 
+@pytest.mark.parametrize(("model", "seeds"), [("lt", 3), ("ic", 43)])
+def test_rounded_thirds_add_up_to_a_whole_user(model, seeds):
+    dataset = tiny(43, [(source, target) for source in range(3) for target in range(3, 43)])
+    engine, _ = start(dataset, model=model)
+    assert len(ask(engine, "partition", fraction=1).seeds) == seeds
+
+
 def test_ms_greedy_names_a_quicker_method_instead_of_running_for_long(monkeypatch):
     monkeypatch.setattr(choosers, "_MOST_VISITS", 1000)
     engine, _ = start(tiny(100))
