@@ -13,7 +13,7 @@ from ..core.queries import Query
 from ..streams.codec import decode_json
 from .ledger import Ledger
 from .metrics import CoordinatorMetrics
-from .views import Copies, EngineView, tidily
+from .views import Copies, EngineView, tidy_view
 
 _Result = TypeVar("_Result")
 _CACHED_ANSWERS = 4096
@@ -54,7 +54,10 @@ class Answers:
         """`job` on the live engine or, if that turns out to be costly, on a copy."""
         try:
             with self._ledger.turn() as engine:
-                return tidily(engine, job) if tidy else job(EngineView(engine))
+                if not tidy:
+                    return job(EngineView(engine))
+                with tidy_view(engine) as view:
+                    return job(view)
         except CostlyQuery:
             pass
         return self._copies.run(job)

@@ -1,6 +1,7 @@
 """The two ways in which the service looks at a network: live, or on a copy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
 from ..core.answers import Answer
@@ -25,15 +26,16 @@ class EngineView:
         return self._engine.query(query, quick=self.cache is None, cache=self.cache)
 
 
-def tidily(engine: Engine, job: Callable[[EngineView], _Result]) -> _Result:
-    """`job` on the live engine, dropping afterwards the samples that it drew for regions.
+@contextmanager
+def tidy_view(engine: Engine) -> Iterator[EngineView]:
+    """The live engine, which afterwards drops the samples that were drawn for regions.
 
     The engine would keep them for a repeat, and repair them at every batch. For the regions of
     many watches that costs events ten times what the resident samples do.
     """
     before = pools.held(engine.shards)
     try:
-        return job(EngineView(engine))
+        yield EngineView(engine)
     finally:
         drawn = [spec for spec in pools.held(engine.shards) if spec.audience and spec not in before]
         if drawn:

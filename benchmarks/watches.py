@@ -5,9 +5,10 @@ import json
 import statistics
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from seedstream.core.watches import policy
 from seedstream.core.watches.model import WatchSpec
 from seedstream.streams.files import Inputs, replay
 from tests.support.broker import Broker
-from tests.support.service import Service
+from tests.support.service import Service, until
 
 _DAY = 86_400
 _WATCHES = 100
@@ -105,12 +106,10 @@ def _live(data: Path, broker: Broker) -> Iterator[Table]:
         denver = {"cover": {"target": 350, "region": {"bbox": _DENVER}}}
         react, load = _Reaction(broker, topic), _Load(service, list(places))
 
-        def seed_removal() -> list[dict[str, Any]]:
-            return [{"op": "remove_user", "user": service.get(_WATCH)["answer"]["seeds"][0]}]
-
         service.request("PUT", _WATCH, denver)
         reactions.add("1,000 users move far away", 1, "none", *react(_moves(abroad[:1000])))
-        reactions.add("A seed is removed", 1, "none", *react(seed_removal()))
+        top = service.get(_WATCH)["answer"]["seeds"][0]
+        reactions.add("A seed is removed", 1, "none", *react(_removal(top)))
         reactions.add("300 users leave", 1, "none", *react(_moves(locals_[:300])))
         service.request("DELETE", _WATCH)
         load.run(1)
@@ -125,11 +124,18 @@ def _live(data: Path, broker: Broker) -> Iterator[Table]:
         watched = load.run(_LOAD_SECONDS)
         reviews = (service.metrics()[_REVIEWS] - reviews) / _LOAD_SECONDS
         rates.add(_WATCHES, watched, f"{watched / alone:.0%}", reviews)
+        held = Counter(chain(*(watch["answer"]["seeds"] for watch in service.get("/v1/watches"))))
+        own = min(service.get(_WATCH)["answer"]["seeds"], key=held.__getitem__)
+        hub = held.most_common(1)[0][0]
+        load.spare(own, hub)
         with ThreadPoolExecutor(1) as pool:
-            pool.submit(load.run, 7)
-            reactions.add("A seed is removed", _WATCHES, "flat out", *react(seed_removal()))
+            pool.submit(load.run, 20)
+            cause = f"A seed of {held[own]} of the watches is removed"
+            reactions.add(cause, _WATCHES, "flat out", *react(_removal(own)))
             leavers = _moves(locals_[300:600])
             reactions.add("300 users leave", _WATCHES, "flat out", *react(leavers))
+            cause = f"A seed of {held[hub]} of the watches is removed, until the last has changed"
+            reactions.add(cause, _WATCHES, "flat out", _until_gone(service, hub), "")
         react.close()
     yield reactions
     yield rates
@@ -149,6 +155,17 @@ def _many(places: list[tuple[float, float]]) -> Iterator[dict[str, Any]]:
             yield {"seeds": {"k": 10 * size, "region": region}}
         else:
             yield {"cover": {"fraction": 0.05 * size, "region": region}}
+
+
+def _removal(user: str) -> list[dict[str, Any]]:
+    return [{"op": "remove_user", "user": user}]
+
+
+def _until_gone(service: Service, user: str) -> float:
+    started = time.perf_counter()
+    service.post("/v1/events", _removal(user))
+    until(lambda: all(user not in w["answer"]["seeds"] for w in service.get("/v1/watches")))
+    return time.perf_counter() - started
 
 
 def _moves(users: list[str]) -> list[dict[str, Any]]:
@@ -185,8 +202,12 @@ class _Load:
     """Adds random edges among the users, and takes them away again."""
 
     def __init__(self, service: Service, users: list[str]) -> None:
-        self._service, self._users = service, users
+        self._service, self._users = service, np.array(users)
         self._random = np.random.default_rng(0)
+
+    def spare(self, *users: str) -> None:
+        """Leave these out, as an edge would create a removed user again."""
+        self._users = self._users[~np.isin(self._users, users)]
 
     def run(self, seconds: float) -> float:
         """Send for about this long, and return the events a second."""

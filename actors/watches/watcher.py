@@ -1,6 +1,7 @@
 """Which watch is looked at when."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -14,12 +15,12 @@ from ...core.engine import Engine
 from ...core.errors import CostlyQuery, SeedstreamError
 from ...core.queries import CoverQuery, SeedsQuery
 from ...core.watches import policy
-from ...core.watches.glance import Glance, alarming, glance
+from ...core.watches.glance import Glance, glance, urgency
 from ...core.watches.model import Watch
 from ..errors import ShardLost
 from ..ledger import Ledger
 from ..metrics import CoordinatorMetrics
-from ..views import Copies, tidily
+from ..views import Copies, tidy_view
 from .book import WatchBook
 from .budget import Budget
 
@@ -30,6 +31,7 @@ _LULL = 0.05
 _LONGEST_WAIT = 0.4
 # Glances take about a millisecond each, and a query may have to wait for a whole turn.
 _GLANCES_IN_A_TURN = 25
+_REVIEWS_IN_A_TURN = 8
 # Neither a round of glances nor a routine review is repeated sooner than this many times its cost.
 _REST = 6
 _RETRY = 1.0
@@ -45,6 +47,8 @@ class _Progress:
     """The version of its last review."""
     glance: Glance | None = None
     """Taken at that review."""
+    urgency: float = 0.0
+    """As the last round found it."""
     rested_at: float = 0.0
     costly: bool = False
     """Whether it is waiting for a review on a copy of the network."""
@@ -52,11 +56,14 @@ class _Progress:
     """Whether a look at it has failed. On the live engine, each failure costs a restore."""
 
 
+_Tracked = tuple[Watch, _Progress]
+
+
 class Watcher:
     """Keeps every watch up to date with the network, within a Budget.
 
-    Watches that lost a seed are reviewed first, and then those that a round of glances finds
-    alarming. Between rounds the others are reviewed in rotation, which alone notices a better set
+    Watches that lost a seed are reviewed first, and then those that a round of glances finds most
+    changed. Between rounds the others are reviewed in rotation, which alone notices a better set
     that has arisen elsewhere.
     """
 
@@ -115,7 +122,7 @@ class Watcher:
                         partial(policy.review, spec=watch, held=watch.answer)
                     )
                     self._book.update(watch, verdict)
-                    progress.reviewed = verdict.answer.version
+                    progress.reviewed, progress.urgency = verdict.answer.version, 0
                 except Exception as error:
                     self._pause_after(error, watch=watch.name)
                 # Each review copies the network in a turn of its own, so leave events some room.
@@ -129,35 +136,41 @@ class Watcher:
         waits = []
         if since is not None:
             settled = min(self._changed_at + _LULL, since + _LONGEST_WAIT)
-            if now < settled:
-                waits.append(settled - now)
-            elif self._review_one_that_lost_a_seed(behind):
-                return 0
-            elif now < self._rested_at:
-                waits.append(min(self._rested_at - now, _LONGEST_WAIT / 2))
-            else:
+            if now < settled and since - self._round_began > _LONGEST_WAIT:
+                return settled - now  # A new burst, rather than a steady flow: let it finish.
+            if now >= max(settled, self._rested_at):
                 self._round()
                 return 0
-        # A new burst is left to its round. Under a steady flow, routine reviews go on between them.
-        if behind and (since is None or since - self._round_began < _LONGEST_WAIT):
-            watch, progress = min(behind, key=lambda pair: pair[1].rested_at)
-            wait = max(progress.rested_at - now, self._budget.wait(urgent=False))
-            if wait == 0:
-                self._review(watch, progress)
-            waits.append(wait)
+            waits.append(min(max(settled, self._rested_at) - now, _LONGEST_WAIT / 2))
+            for watch, progress in behind if now >= settled else []:
+                if self._ledger.seems_to_lack(watch.answer.seeds):
+                    progress.urgency = math.inf
+        if behind:
+            waits.append(self._review_next(behind))
         return min(waits, default=None)
 
-    def _review_one_that_lost_a_seed(self, behind: list[tuple[Watch, _Progress]]) -> bool:
-        for watch, progress in behind:
-            if self._ledger.seems_to_lack(watch.answer.seeds):
-                self._review(watch, progress)
-                return True
-        return False
+    def _review_next(self, behind: list[_Tracked]) -> float:
+        """Review the most urgent or the longest rested watch, or return how long it must wait."""
+        behind.sort(key=lambda pair: (-pair[1].urgency, pair[1].rested_at))
+        first, progress = behind[0]
+        wait = self._budget.wait(urgent=progress.urgency > 0)
+        if not progress.urgency:
+            wait = max(wait, progress.rested_at - time.monotonic())
+        if wait > 0:
+            return wait
+        region = first.query.region
+        if progress.suspect:
+            self._defer(progress)
+        elif region is None:
+            self._review(behind[:1])
+        else:
+            alike = [pair for pair in behind if pair[0].query.region == region]
+            self._review([pair for pair in alike if not pair[1].suspect][:_REVIEWS_IN_A_TURN])
+        return 0
 
     def _round(self) -> None:
         self._unseen_since, self._round_began = None, time.monotonic()
-        behind = [pair for pair in self._behind() if not pair[1].suspect]
-        alarmed, cost = [], 0.0
+        behind, cost = [pair for pair in self._behind() if not pair[1].suspect], 0.0
         for start in range(0, len(behind), _GLANCES_IN_A_TURN):
             some = behind[start : start + _GLANCES_IN_A_TURN]
             with self._turn([progress for _, progress in some]) as engine:
@@ -167,35 +180,33 @@ class Watcher:
             for (watch, progress), now in zip(some, glances, strict=True):
                 if progress.glance is None and watch.answer.version == version:
                     progress.glance = now
-                elif progress.glance is None or alarming(watch, progress.glance, now):
-                    alarmed.append((watch, progress))
+                progress.urgency = urgency(watch, progress.glance, now) if progress.glance else 1
         self._rested_at = time.monotonic() + _REST * cost
-        for watch, progress in alarmed:
-            self._review_one_that_lost_a_seed(self._behind())
-            if self._book.find(watch.name) is watch and not progress.costly:
-                self._review(watch, progress)
 
-    def _review(self, watch: Watch, progress: _Progress) -> None:
-        try:
-            if progress.suspect:
-                raise CostlyQuery
-            with self._turn([progress]) as engine:
+    def _review(self, group: list[_Tracked]) -> None:
+        """Review some watches in one turn, so that they share the samples of their region."""
+        with self._turn([progress for _, progress in group]) as engine, tidy_view(engine) as view:
+            for watch, progress in group:
                 started = time.monotonic()
-                verdict = tidily(engine, partial(policy.review, spec=watch, held=watch.answer))
-                (seen,) = glance(engine, [replace(watch, answer=verdict.answer)])
+                try:
+                    verdict = policy.review(view, watch, watch.answer)
+                except CostlyQuery:
+                    self._defer(progress)
+                    continue
+                self._book.update(watch, verdict)
+                (progress.glance,) = glance(engine, [replace(watch, answer=verdict.answer)])
                 seconds = time.monotonic() - started
-        except CostlyQuery:
-            progress.costly = True
-            self._wake_costly.set()
-            return
-        self._book.update(watch, verdict)
-        progress.reviewed, progress.glance = verdict.answer.version, seen
-        progress.rested_at = time.monotonic() + _REST * seconds
-        self._metrics.review_seconds.observe(seconds)
+                log.debug("reviewed a watch", extra={"watch": watch.name, "seconds": seconds})
+                self._metrics.review_seconds.observe(seconds)
+                progress.reviewed, progress.urgency = view.version, 0
+                progress.rested_at = time.monotonic() + _REST * seconds
+
+    def _defer(self, progress: _Progress) -> None:
+        progress.costly = True
+        self._wake_costly.set()
 
     @contextmanager
     def _turn(self, concerned: list[_Progress]) -> Iterator[Engine]:
-        self._stopped.wait(self._budget.wait(urgent=True))
         with self._ledger.turn() as engine:
             started = time.monotonic()
             try:
@@ -207,7 +218,7 @@ class Watcher:
             finally:
                 self._budget.spend(time.monotonic() - started)
 
-    def _behind(self) -> list[tuple[Watch, _Progress]]:
+    def _behind(self) -> list[_Tracked]:
         version = self._ledger.version
         if version is None:
             return []
@@ -215,7 +226,7 @@ class Watcher:
             pair for pair in self._tracked() if pair[1].reviewed < version and not pair[1].costly
         ]
 
-    def _tracked(self) -> list[tuple[Watch, _Progress]]:
+    def _tracked(self) -> list[_Tracked]:
         """Each watch with its progress, which starts anew when the watch is defined anew."""
         with self._tracking:
             pairs = []

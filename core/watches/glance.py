@@ -5,6 +5,7 @@ the resident ones alone. They are too coarse to decide by, but events leave most
 were, so the difference between two glances is sharp.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -53,23 +54,20 @@ def glance(engine: Engine, watches: Sequence[Watch]) -> list[Glance]:
     return near(engine.shards, _glances, asked)
 
 
-def alarming(watch: Watch, reviewed: Glance, now: Glance) -> bool:
-    """Whether enough has changed since the glance at the watch's last review."""
+def urgency(watch: Watch, reviewed: Glance, now: Glance) -> float:
+    """How much has changed since the glance at the watch's last review; 0 if a review can wait."""
     if now.seeds < len(watch.answer.seeds):
-        return True
-    if watch.problem is not None:
-        return now.audience != reviewed.audience
+        return math.inf
     move = now.spread - reviewed.spread
+    growth = abs(now.audience - reviewed.audience) / max(reviewed.audience, 1)
+    if watch.problem is not None:
+        return growth
+    change = max(abs(move) / max(reviewed.spread, 1), growth)
     if watch.cover is not None and watch.answer.met:
         target = watch.cover.target or (watch.cover.fraction or 0) * now.audience
-        if now != reviewed and min(watch.answer.spread + move, now.audience) < target:
-            return True
-    share = max(watch.min_gain / 2, _LEAST_MOVE)
-    return (
-        abs(move) > share * reviewed.spread
-        or abs(now.audience - reviewed.audience) > share * reviewed.audience
-        or now.audience == 0 < reviewed.audience
-    )
+        if min(watch.answer.spread + move, now.audience) < target:
+            return change
+    return change if change > max(watch.min_gain / 2, _LEAST_MOVE) or not now.audience else 0
 
 
 def _glances(shards: Shards, asked: list[tuple[Scope, Ints]]) -> list[Glance]:

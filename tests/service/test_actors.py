@@ -4,6 +4,7 @@ import resource
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
@@ -34,6 +35,14 @@ class Fed(Service):
         assert timeless(self.post("/v1/seeds", TOP | fields)) == expected[max(expected)]
 
 
+def named(service, text):
+    found = []
+    for process in service.processes():
+        with suppress(psutil.NoSuchProcess):
+            found += [process] if text in " ".join(process.cmdline()) else []
+    return found
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("actors")
@@ -52,7 +61,7 @@ def test_every_socket_is_on_loopback(service):
 
 
 def test_ray_finds_the_file_that_keeps_it_from_asking_about_the_cloud(service):
-    (dashboard,) = (p for p in service.processes() if "dashboard.py" in " ".join(p.cmdline()))
+    (dashboard,) = named(service, "dashboard.py")
     assert Path(dashboard.environ()["HOME"], "ray_bootstrap_config.yaml").read_text() == "{}"
     assert dashboard.environ()["RAY_USAGE_STATS_ENABLED"] == "0"
 
@@ -145,7 +154,7 @@ def test_a_second_service_on_the_folder_is_refused(service, folder):
 
 def test_sigkill_leaves_nothing_and_other_shards_give_the_same_answers(service, folder):
     watch = service.request("PUT", "/v1/watches/kept", {"seeds": TOP})
-    (dashboard,) = (p for p in service.processes() if "dashboard.py" in " ".join(p.cmdline()))
+    (dashboard,) = named(service, "dashboard.py")
     home = Path(dashboard.environ()["HOME"])
     service.kill()
     assert not home.exists()
@@ -157,15 +166,14 @@ def test_sigkill_leaves_nothing_and_other_shards_give_the_same_answers(service, 
 
 def test_a_slow_query_holds_up_nothing_and_ends_at_its_deadline(service):
     endless = {"seeds": service.post("/v1/seeds", TOP)["seeds"], "simulations": 10**9}
-    costly = service.metrics()["seedstream_costly_queries_total"]
     with ThreadPoolExecutor(1) as pool:
         slow = pool.submit(service.http.post, "/v1/spread", json=endless)
-        until(lambda: service.metrics()["seedstream_costly_queries_total"] > costly)
+        (task,) = until(lambda: named(service, "ray::_task"))
         service.feed([[{"op": "add_user", "user": "meanwhile"}]])
         assert service.post("/v1/seeds", TOP)["version"] == sum(map(len, service.batches))
         assert not slow.done()
     assert slow.result().status_code == 504
-    until(lambda: not any("_task" in " ".join(p.cmdline()) for p in service.processes()), 20)
+    until(lambda: not alive(task), 20)
 
 
 def test_sigterm_finishes_requests_ends_streams_and_leaves_nothing(service):

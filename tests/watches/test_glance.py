@@ -1,15 +1,13 @@
-from functools import partial
-
 import pytest
 
-from seedstream.actors.views import tidily
+from seedstream.actors.views import tidy_view
 from seedstream.core.engine import Engine
 from seedstream.core.events import parse_events
 from seedstream.core.index import pools
 from seedstream.core.parsing import parse
 from seedstream.core.settings import Settings
 from seedstream.core.watches import policy
-from seedstream.core.watches.glance import alarming, glance
+from seedstream.core.watches.glance import glance, urgency
 from seedstream.core.watches.model import Watch, WatchSpec
 from tests.support.coordinator import edge, moves, removal, star
 
@@ -42,10 +40,11 @@ def test_a_glance_tells_what_matters_and_leaves_no_samples_behind(fields, events
     engine.prepare()
     resident = set(pools.held(engine.shards))
     spec = parse(fields, WatchSpec)
-    answer = tidily(engine, partial(policy.choose, spec=spec)).answer
+    with tidy_view(engine) as view:
+        answer = policy.choose(view, spec).answer
     watch = Watch(name="w", sequence=1, answer=answer, seeds=spec.seeds, cover=spec.cover)
     (before,) = glance(engine, [watch])
     assert before == (1, pytest.approx(100), 110)
     engine.apply(parse_events(events))
-    assert alarming(watch, before, *glance(engine, [watch])) == expected
+    assert (urgency(watch, before, *glance(engine, [watch])) > 0) == expected
     assert set(pools.held(engine.shards)) == resident

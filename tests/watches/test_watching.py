@@ -58,7 +58,7 @@ def test_a_better_set_is_found_though_the_score_has_not_moved(local):
 
 def test_many_watches_and_a_costly_one_all_follow(local):
     for number in range(30):
-        local.define(f"w{number}", seeds={"k": 2})
+        local.define(f"w{number}", seeds={"k": 2, "region": REGION if number % 2 else None})
     local.define("costly", seeds={"k": 2, "method": "degree"})
     local.send(removal("a"))
     for watch in json.loads(local.watches()):
