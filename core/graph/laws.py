@@ -79,8 +79,12 @@ def _strengths(rows: Arena, row: int, even: bool) -> tuple[float, float, float]:
 
 
 @lean_kernel
-def update_laws(rows: Arena, laws: Array, own_shares: Floats, model: Model, users: Ints) -> None:
-    """Compute the laws of these local users. `own_shares` is by row, and NaN where not set."""
+def update_laws(rows: Arena, laws: Array, own_shares: Floats, model: Model, users: Ints) -> int:
+    """Compute the laws of these local users, and return the length of their longest row.
+
+    `own_shares` is by row, and NaN where not set.
+    """
+    longest = 0
     channels = len(model.is_layer)
     for user in users:
         first = user * channels
@@ -89,6 +93,7 @@ def update_laws(rows: Arena, laws: Array, own_shares: Floats, model: Model, user
         for channel in range(channels):
             law = laws[first + channel]
             size = rows.heads[first + channel, SIZE]
+            longest = max(longest, size)
             law.mode, law.even, law.skewed = NOTHING, True, False
             law.activities = not model.is_layer[channel]
             law.top, law.scale, law.step, law.darts, law.none = 1.0, 0.0, 0.0, 0.0, 1.0
@@ -128,3 +133,4 @@ def update_laws(rows: Arena, laws: Array, own_shares: Floats, model: Model, user
                 law.mode = FEW_COINS if law.even and size <= FEW else COINS
             else:
                 law.mode = FEW_DARTS if law.even and law.darts <= LOT else DARTS
+    return longest

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Array, Floats, Ints, Longs, with_room
 from ..errors import SeedstreamError
-from ..jit import inlined, lean_kernel
-from ..machine import prefetch, signed, unsigned, unsigned32
+from ..jit import inlined, kernel, lean_kernel
+from ..machine import prefetch, signed, unsigned
 
 START, SIZE, CAPACITY = 0, 1, 2
 _LARGEST_ARENA = 2**32 - 1
@@ -23,6 +23,7 @@ _LARGEST_ARENA = 2**32 - 1
 _BLOCK = 32
 # How many lists ahead a kernel asks for memory.
 _AHEAD = 8
+_BUFFER = 1024
 
 
 class Arena(NamedTuple):
@@ -53,8 +54,7 @@ class Lists:
         """Lists that lie end to end in `items`, which they take over."""
         _check_size(len(items))
         heads = np.empty((len(sizes), 3), np.uint32)
-        heads[:, START] = np.cumsum(sizes) - sizes
-        heads[:, SIZE] = heads[:, CAPACITY] = sizes
+        _lay_out(np.require(sizes, np.int64, ["C", "W", "A"]), heads)
         lists = cls()
         values = np.empty((len(items), 0)) if values is None else values
         lists.arena = Arena(heads, items, values, np.array([len(items)]))
@@ -120,14 +120,18 @@ class Lists:
         Only every `stride`-th item counts, and only the lists that `among` marks.
         """
         among = np.empty(0, np.bool_) if among is None else among
-        sizes = np.zeros(count, np.uint32)
-        _count_items(self.arena, stride, among, sizes)
+        # For each item, a place to write and the last list seen. Half the size of a head, they
+        # stay in the cache longer.
+        cursors = np.zeros((count, 2), np.uint32)
+        _transpose(self.arena, stride, among, cursors, np.empty(0, np.int32))
+        sizes = cursors[:, 0].astype(np.int64)
         capacities = sizes + sizes // 4
-        total = int(capacities.sum(dtype=np.int64))
-        lists = Lists.packed(capacities, np.empty(total + total // 4, np.int32))
+        total = int(capacities.sum())
+        lists = Lists.packed(capacities, np.empty(total + total // 4 + 1, np.int32))
         lists.arena.used[0] = total
-        lists.sizes[:] = 0
-        _transpose(self.arena, stride, among, lists.arena)
+        lists.sizes[:] = sizes
+        cursors[:, 0], cursors[:, 1] = lists.arena.heads[:, START], 0
+        _transpose(self.arena, stride, among, cursors, lists.arena.items)
         return lists
 
 
@@ -226,6 +230,15 @@ def remove(arena: Arena, owner: int, item: int) -> bool:
 
 
 @lean_kernel
+def _lay_out(sizes: Longs, heads: NDArray[np.uint32]) -> None:
+    start = 0
+    for owner in range(len(sizes)):
+        heads[owner, START] = start
+        heads[owner, SIZE] = heads[owner, CAPACITY] = sizes[owner]
+        start += sizes[owner]
+
+
+@lean_kernel
 def _read(arena: Arena, owners: Ints, items: Ints, values: Floats) -> None:
     out = Arena(arena.heads, items, values, arena.used)
     target = 0
@@ -275,27 +288,40 @@ def _assign(arena: Arena, owners: Ints, sizes: Longs, items: Ints) -> None:
         source += size
 
 
-@lean_kernel
-def _count_items(arena: Arena, stride: int, among: Array, sizes: NDArray[np.uint32]) -> None:
-    for owner in range(len(arena.heads)):
-        if len(among) == 0 or among[owner]:
-            start, end = span(arena, owner)
-            while start < end:
-                sizes[unsigned32(arena.items[unsigned(start)])] += 1
-                start += stride
+@kernel
+def _transpose(
+    arena: Arena, stride: int, among: Array, cursors: NDArray[np.uint32], out: Ints
+) -> None:
+    """Advance an item's cursor for each list that holds it, writing to `out` unless that is empty.
 
-
-@lean_kernel
-def _transpose(arena: Arena, stride: int, among: Array, out: Arena) -> None:
-    last = len(arena.items) - 1
+    Most lists are short, and a loop over each would mispredict its end. So they are copied, a
+    fixed number of items at a time, into a buffer that one long loop works off.
+    """
+    items, owners = np.empty(_BUFFER + _AHEAD, np.uint32), np.empty(_BUFFER + _AHEAD, np.uint32)
+    count, last = 0, len(arena.items) - 1
     for owner in range(len(arena.heads)):
         if len(among) == 0 or among[owner]:
             place, end = span(arena, owner)
-            while place < end:
-                prefetch(out.heads, arena.items[min(place + 4 * _AHEAD, last)])
-                item = unsigned32(arena.items[unsigned(place)])
-                first, after = span(out, item)
-                if after == first or out.items[unsigned(after - 1)] != owner:
-                    out.items[unsigned(after)] = owner
-                    out.heads[item, SIZE] += 1
-                place += stride
+            left = end - place if stride == 1 else (end - place) // stride
+            while left > 0:
+                for offset in range(_AHEAD):
+                    source = unsigned(min(place + offset * stride, last))
+                    items[unsigned(count + offset)] = arena.items[source]
+                    owners[unsigned(count + offset)] = owner
+                count += min(left, _AHEAD)
+                place, left = place + _AHEAD * stride, left - _AHEAD
+                if count >= _BUFFER:
+                    _advance(items, owners, count, cursors, out)
+                    count = 0
+    _advance(items, owners, count, cursors, out)
+
+
+@inlined
+def _advance(items: Array, owners: Array, count: int, cursors: Array, out: Ints) -> None:
+    for index in range(count):
+        item, owner = items[index], owners[index]
+        if cursors[item, 1] != owner + 1:
+            if len(out):
+                out[cursors[item, 0]] = owner
+            cursors[item, 0] += 1
+            cursors[item, 1] = owner + 1

@@ -21,6 +21,8 @@ class Rows(NamedTuple):
     ties: Arena
     laws: Array
     channels: int
+    longest: int
+    """No row is longer."""
 
 
 class UserCopy(NamedTuple):
@@ -64,6 +66,7 @@ class GraphPart:
         self._ties = Lists(columns=2)
         self._rows_of_source = Lists()
         self._laws: Array = np.zeros(0, LAW)
+        self._longest = 0
         self._own_shares = np.zeros(0)
         self._members = Lists()
         self._activities_of_user = Lists()
@@ -75,7 +78,7 @@ class GraphPart:
 
     @property
     def rows(self) -> Rows:
-        return Rows(self._ties.arena, self._laws, self.channels)
+        return Rows(self._ties.arena, self._laws, self.channels, self._longest)
 
     @property
     def members(self) -> Arena:
@@ -168,7 +171,9 @@ class GraphPart:
                 holders,
             )
         self.edges = int(counts[0])
-        update_laws(ties.arena, self._laws, self._own_shares, self.model, touched // self.shards)
+        local = touched // self.shards
+        longest = update_laws(ties.arena, self._laws, self._own_shares, self.model, local)
+        self._longest = max(self._longest, longest)
 
     def edit_activities(self, edits: Edits, touched: Ints) -> tuple[Ints, Ints]:
         """Returns the edits that users' rows need in turn, and the activities left empty."""
@@ -192,7 +197,7 @@ class GraphPart:
         laws = self._laws[rows]
         uneven = bool((~laws["even"] & (laws["top"] > 0)).any())
         copy = Lists.packed(*self._ties.read(rows, columns=uneven))
-        return UserCopy(users, Rows(copy.arena, laws, self.channels))
+        return UserCopy(users, Rows(copy.arena, laws, self.channels, self._longest))
 
     def copy_activities(self, activities: Ints) -> ActivityCopy:
         """The members of some of this shard's activities, to keep or to send."""

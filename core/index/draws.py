@@ -9,17 +9,18 @@ will read. One draw after another would spend most of its time waiting for the c
 """
 
 import math
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, Keys
-from ..graph.laws import ACTIVITIES, COINS, FEW, FEW_COINS, FEW_DARTS, LOT, STRENGTH, rate
+from ..arrays import Floats, Ints, Keys
+from ..graph.laws import ACTIVITIES, COINS, FEW, FEW_COINS, LOT, NOTHING, STRENGTH, rate
 from ..graph.lists import SIZE, Arena, span
 from ..graph.part import Rows
 from ..jit import inlined, lean_kernel
 from ..machine import prefetch, signed, unsigned, unsigned32
-from .hashing import Key, derive, slot, uniform
+from .hashing import Key, derive, likely_slot, slot, uniform
 
 CASCADE, THRESHOLD, WALK, CERTAIN = range(4)
 """The kinds of entry: RR sets under `ic` and `lt`, walks, and the users who never fail to reach."""
@@ -36,11 +37,13 @@ VISIT = 4
 # The inverse CDF starts from exp(-mean), so large means are thrown in lots. A full lot passes 64
 # darts with probability 1e-19.
 _MOST_IN_LOT = 64
-# A wave ends early once it has this many hits or darts.
+# A wave ends early once it has this many hits.
 _ENOUGH = 8 * WAVE
 _SURE = 1 - 1e-12
 # Numbers for `derive` that keep one key's uses apart.
 _NEXT_LOT, _THINNING, _VISITING = -2, -3, -4
+
+_thread = threading.local()
 
 
 class Plan(NamedTuple):
@@ -51,6 +54,22 @@ class Plan(NamedTuple):
     depth: int
     """The most steps from the root; 0 for no limit."""
     decay: float
+
+
+class _Stage(NamedTuple):
+    """Rows that take the short way, or their darts and coins, in columns for SIMD loops."""
+
+    keys: Keys
+    sizes: Ints
+    """Of the row; negative for coins."""
+    origins: Ints
+    """A row's draw; a dart's row, and in the lowest byte its ordinal."""
+    starts: Ints
+    results: Ints
+    """A row's number of darts, or a dart's slot."""
+    chances: Floats
+    """Of no dart, or of a coin."""
+    means: Floats
 
 
 class Wave(NamedTuple):
@@ -65,26 +84,34 @@ class Wave(NamedTuple):
     labels: Ints
     """The caller's own."""
     hits: Ints
-    row_keys: Keys
-    """By draw and channel."""
-    darts: Ints
-    """The darts and coins of the short way: draw, channel and ordinal, a byte each."""
+    rows: _Stage
+    darts: _Stage
+
+
+def _stage(length: int) -> _Stage:
+    return _Stage(
+        np.empty(length, np.uint64), *np.empty((4, length), np.int32), *np.empty((2, length))
+    )
 
 
 def wave_for(*graphs: Rows) -> Wave:
-    """A wave with room for any draw on these rows. Memory that is never written costs nothing."""
-    spare = _ENOUGH + 2 * _MOST_IN_LOT * (graphs[0].channels + 1)
-    ties = max(int(rows.ties.used[0]) for rows in graphs)
-    return Wave(
-        np.empty(WAVE, np.uint64),
-        np.empty(WAVE, np.int32),
-        np.empty(WAVE, np.int32),
-        np.zeros(WAVE, np.int32),
-        np.empty(WAVE, np.int32),
-        np.empty((2 * spare + 2 * ties, 4), np.int32),
-        np.empty((WAVE, graphs[0].channels), np.uint64),
-        np.empty(spare, np.int32),
-    )
+    """This thread's wave, with room for any draws on these rows."""
+    channels = graphs[0].channels + 1
+    darts = WAVE * channels * _MOST_IN_LOT
+    hits = darts + _ENOUGH + 2 * channels * (_MOST_IN_LOT + max(rows.longest for rows in graphs))
+    wave: Wave | None = getattr(_thread, "wave", None)
+    if wave is None or len(wave.hits) < hits or len(wave.darts.keys) < darts:
+        wave = _thread.wave = Wave(
+            np.empty(WAVE, np.uint64),
+            np.empty(WAVE, np.int32),
+            np.empty(WAVE, np.int32),
+            np.empty(WAVE, np.int32),
+            np.empty(WAVE, np.int32),
+            np.empty((2 * hits, 4), np.int32),
+            _stage(WAVE * channels),
+            _stage(darts),
+        )
+    return wave
 
 
 @inlined
@@ -122,15 +149,19 @@ def _hit(ties: Arena, hits: Ints, count: int, index: int, place: int, share: int
 
 
 @inlined
+def _few(chance: float, mean: float, none: float) -> int:
+    """`_poisson`, without a branch but only up to FEW."""
+    one = none * mean
+    two = one * mean / 2
+    three = two * mean * (1 / 3)
+    count = signed(chance >= none) + (chance >= none + one) + (chance >= none + one + two)
+    return count + (chance >= none + one + two + three)
+
+
+@inlined
 def _poisson(chance: float, mean: float, none: float) -> int:
     """The inverse CDF, so that a slightly different mean seldom gives a different count."""
-    one = none * mean
-    two = one * mean * 0.5
-    term = two * mean * (1 / 3)
-    below = none + one + two + term
-    if chance < below:
-        return signed(chance >= none) + (chance >= none + one) + (chance >= none + one + two)
-    count = 3
+    count, term, below = 0, none, none
     while chance >= below and count < _MOST_IN_LOT:
         count += 1
         term *= mean / count
@@ -141,38 +172,66 @@ def _poisson(chance: float, mean: float, none: float) -> int:
 @inlined
 def _cascade(rows: Rows, wave: Wave, size: int) -> tuple[int, int]:
     """Try each tie on its own. Darts cost the same on a row of any length."""
-    ties, count, darts, index = rows.ties, 0, 0, unsigned(0)
-    while index < size and count + darts < _ENOUGH:
+    ties, short, count, listed, index = rows.ties, wave.rows, 0, 0, 0
+    while index < size and count < _ENOUGH:
+        drawn = unsigned(index)
         for channel in range(rows.channels):
-            row = unsigned(wave.first_rows[index] + channel)
+            row = unsigned(wave.first_rows[drawn] + channel)
             law = rows.laws[row]
-            key = derive(wave.keys[index], wave.users[index] + channel * 2**32)
+            key = derive(wave.keys[drawn], wave.users[drawn] + channel * 2**32)
             if law.mode > FEW_COINS:
                 count = _long_way(ties, row, law, channel, key, index, wave.hits, count)
                 continue
-            wave.row_keys[index, channel] = key
-            chance = uniform(key) - (law.mode != FEW_DARTS)
-            thrown = _poisson(chance, np.float64(law.darts), np.float64(law.none))
-            thrown += ties.heads[row, SIZE] * (law.mode == FEW_COINS)
-            label = signed(index) << 16 | channel << 8
-            for dart in range(FEW):
-                wave.darts[unsigned(darts + dart)] = label + dart
-            for dart in range(FEW, thrown):
-                wave.darts[darts + dart] = label + dart
-            darts += thrown
-        index += unsigned(1)
+            at, coins = unsigned(listed), law.mode == FEW_COINS
+            start, end = span(ties, row)
+            short.keys[at], short.origins[at], short.starts[at] = key, index, start
+            short.sizes[at] = (end - start) * (1 - 2 * coins)
+            short.chances[at] = law.none * (1 - coins) + law.scale * law.top * coins
+            short.means[at] = law.darts
+            listed += law.mode != NOTHING
+        index += 1
+    thrown = _throw(short, listed, wave.darts)
+    return index, _land(ties, short, wave.darts, thrown, wave.hits, count)
 
-    for label in wave.darts[:darts]:
-        drawn, lane, ordinal = unsigned(label >> 16), unsigned(label >> 8 & 255), label & 255
-        row = unsigned(wave.first_rows[drawn]) + lane
-        law = rows.laws[row]
-        start, end = span(ties, row)
-        key = derive(wave.row_keys[drawn, lane], ordinal)
-        coin = law.mode == FEW_COINS
-        place = start + ordinal * coin + slot(key, 1 + (end - start - 1) * (1 - coin))
-        _hit(ties, wave.hits, count, drawn, place, 0)
-        count += (law.mode == FEW_DARTS) | (uniform(key) < law.scale * law.top)
-    return signed(index), count
+
+@inlined
+def _throw(rows: _Stage, count: int, darts: _Stage) -> int:
+    """List the darts and coins of the rows, and return how many they are."""
+    for row in range(count):
+        few = _few(uniform(rows.keys[row]), rows.means[row], rows.chances[row])
+        rows.results[row] = few if rows.sizes[row] > 0 else -rows.sizes[row]
+    thrown = 0
+    for row in range(count):
+        number = signed(rows.results[row])
+        for ordinal in range(FEW):
+            darts.origins[unsigned(thrown + ordinal)] = row << 8 | ordinal
+        if number == FEW and rows.sizes[row] > 0:
+            number = _poisson(uniform(rows.keys[row]), rows.means[row], rows.chances[row])
+            for ordinal in range(FEW, number):
+                darts.origins[thrown + ordinal] = row << 8 | ordinal
+        thrown += number
+    return thrown
+
+
+@inlined
+def _land(ties: Arena, rows: _Stage, darts: _Stage, thrown: int, hits: Ints, count: int) -> int:
+    for dart in range(thrown):
+        row = unsigned(darts.origins[dart] >> 8)
+        darts.keys[dart], darts.sizes[dart] = rows.keys[row], rows.sizes[row]
+        darts.chances[dart] = rows.chances[row]
+    for dart in range(thrown):
+        ordinal, size = darts.origins[dart] & 255, signed(darts.sizes[dart])
+        key = derive(darts.keys[dart], ordinal)
+        coin = ordinal if uniform(key) < darts.chances[dart] else -1
+        landed = likely_slot(key, abs(size))
+        darts.results[dart] = landed if size > 0 else coin
+    for dart in range(thrown):
+        row, landed = unsigned(darts.origins[dart] >> 8), signed(darts.results[dart])
+        if landed >= abs(darts.sizes[dart]):
+            landed = slot(derive(darts.keys[dart], darts.origins[dart] & 255), darts.sizes[dart])
+        _hit(ties, hits, count, rows.origins[row], unsigned32(rows.starts[row]) + landed, 0)
+        count += landed >= 0
+    return count
 
 
 @lean_kernel

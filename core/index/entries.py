@@ -34,9 +34,10 @@ class Entries:
 
     def fill(self, count: int, entries: Ints, sizes: Longs, items: Ints, vertices: int) -> None:
         """Become `count` entries, of which these, in ascending order, are not empty."""
-        all_sizes = np.zeros(count, np.int64)
-        all_sizes[entries] = sizes
-        self.lists = Lists.packed(all_sizes, items)
+        if len(entries) < count:
+            given, sizes = sizes, np.zeros(count, np.int64)
+            sizes[entries] = given
+        self.lists = Lists.packed(sizes, items)
         self.holding = self.lists.transposed(vertices, self._stride)
         self.size = len(items)
 

@@ -1,7 +1,7 @@
 """The kernel that grows entries as far as one shard's own users and activities allow.
 
-It grows 64 entries side by side, breadth first, so that each wave of draws is wide. An entry has a
-*lane*: one bit in a word for each user, set while the user is in the entry.
+It grows entries side by side, breadth first, so that each wave of draws is wide. An entry has a
+*lane*: one bit in a few words for each user, set while the user is in the entry.
 """
 
 from typing import NamedTuple
@@ -35,12 +35,14 @@ ENTRY, ROOT, REPLICA, DEPTH, VERTEX, WAIT, _, VISITING = range(8)
 TASK = 8
 # The columns of a piece: the members that one entry gained here in one round.
 PIECE_ENTRY, PIECE_START, PIECE_END, PIECE_BEFORE = range(4)
-# The columns of the queue. _LANE holds the depth as well, from its second byte on.
+# The columns of the queue. _LANE holds the depth as well, above its _LANE_BITS.
 _USER, _LANE = range(2)
 QUEUED = 2
 # The items of `Log.lengths`.
 MEMBERS, PIECES, VISITS, HANDED = range(4)
-_LANES = 64
+_LANE_BITS = 9
+_LANE_MASK = 2**_LANE_BITS - 1
+MOST_WORDS = 2**_LANE_BITS // 64
 
 
 class Log(NamedTuple):
@@ -77,7 +79,7 @@ class _Group(NamedTuple):
     keys: Keys
     ends: Longs
     lanes: Keys
-    """By user."""
+    """A row of words for each user."""
 
 
 @kernel
@@ -88,10 +90,11 @@ def explore(
 
     It stops early only when a part of the log is full, and leaves no trace of unfinished entries.
     """
+    width = 64 * lanes.shape[1]
     group = _Group(
-        np.empty((_LANES, TASK), np.int32),
-        np.empty(_LANES, np.uint64),
-        np.empty(_LANES, np.int64),
+        np.empty((width, TASK), np.int32),
+        np.empty(width, np.uint64),
+        np.empty(width, np.int64),
         lanes,
     )
     while first < len(tasks):
@@ -126,13 +129,13 @@ def _take_in(
     while first < len(tasks):
         task = tasks[first]
         if lane < 0 or task[ENTRY] != group.tasks[lane, ENTRY]:
-            if lane == _LANES - 1:
+            if lane == len(group.keys) - 1:
                 break
             lane += 1
             for column in range(DEPTH):
                 group.tasks[lane, column] = task[column]
             group.keys[lane] = entry_key(plan.seed, task[ROOT], task[REPLICA])
-            _mark_earlier(log, task[ENTRY], group.lanes, unsigned(1) << unsigned(lane))
+            _mark_earlier(log, task[ENTRY], group.lanes, lane, True)
         first += 1
         user, depth = signed(task[VERTEX]), signed(task[DEPTH])
         if queued == len(log.queue) or (site.shards > 1 and log.lengths[HANDED] == len(log.handed)):
@@ -162,13 +165,13 @@ def _spread(site: Site, plan: Plan, log: Log, wave: Wave, group: _Group, queued:
             user, label = log.queue[unsigned(head), _USER], log.queue[unsigned(head), _LANE]
             head += 1
             index = unsigned(size)
-            wave.keys[index], wave.users[index] = group.keys[unsigned(label & 255)], user
+            wave.keys[index], wave.users[index] = group.keys[unsigned(label & _LANE_MASK)], user
             wave.first_rows[index], wave.steps[index] = (
                 _local(site, user) * site.rows.channels,
-                label >> 8,
+                label >> _LANE_BITS,
             )
             wave.labels[index] = head - 1
-            size += label >> 8 < plan.depth or not stride
+            size += label >> _LANE_BITS < plan.depth or not stride
         if not size:
             continue
         drawn, count = draw(site.rows, plan, wave, size)
@@ -182,7 +185,11 @@ def _spread(site: Site, plan: Plan, log: Log, wave: Wave, group: _Group, queued:
             prefetch(group.lanes, wave.hits[hit, REACHED])
         for hit in wave.hits[:count]:
             label = log.queue[unsigned32(wave.labels[unsigned32(hit[DRAW])]), _LANE]
-            lane, depth, user = label & 255, (label >> 8) + stride, signed(hit[REACHED])
+            lane, depth, user = (
+                label & _LANE_MASK,
+                (label >> _LANE_BITS) + stride,
+                signed(hit[REACHED]),
+            )
             if hit[SHARE]:
                 if log.lengths[VISITS] == len(log.visits):
                     return -1
@@ -197,6 +204,11 @@ def _spread(site: Site, plan: Plan, log: Log, wave: Wave, group: _Group, queued:
 
 
 @inlined
+def _bit(lane: int) -> int:
+    return unsigned(1) << unsigned(lane & 63)
+
+
+@inlined
 def _local(site: Site, user: int) -> int:
     return signed(
         unsigned32(user) // unsigned32(site.shards) if site.shards > 1 else unsigned32(user)
@@ -208,8 +220,9 @@ def _admit(
     site: Site, plan: Plan, log: Log, group: _Group, lane: int, depth: int, user: int, queued: int
 ) -> int:
     """Queue a user, or hand them to their owner, unless the entry has them. Walks may return."""
-    marks, bit = group.lanes[unsigned(user)], unsigned(1) << unsigned(lane)
-    group.lanes[unsigned(user)] = marks | bit
+    word = unsigned(user), unsigned(lane >> 6)
+    marks, bit = group.lanes[word], _bit(lane)
+    group.lanes[word] = marks | bit
     new = (marks & bit == 0) | (plan.kind == WALK)
     local = _local(site, user)
     if site.shards > 1 and user - local * site.shards != site.shard:
@@ -218,7 +231,7 @@ def _admit(
         return queued
     expect(site.rows, local * site.rows.channels)
     log.queue[unsigned(queued), _USER] = user
-    log.queue[unsigned(queued), _LANE] = depth << 8 | lane
+    log.queue[unsigned(queued), _LANE] = depth << _LANE_BITS | lane
     return signed(queued + new)
 
 
@@ -250,12 +263,13 @@ def _visit(
 
 
 @inlined
-def _mark_earlier(log: Log, entry: int, lanes: Keys, bit: int) -> None:
-    """Set a bit for the members that the entry gained here in earlier rounds; 0 clears them."""
+def _mark_earlier(log: Log, entry: int, lanes: Keys, lane: int, on: bool) -> None:
+    """Mark the members that the entry gained here in earlier rounds, or clear their words."""
     piece = log.latest[entry]
     while piece >= 0:
         for user in log.members[log.pieces[piece, PIECE_START] : log.pieces[piece, PIECE_END]]:
-            lanes[unsigned32(user)] = lanes[unsigned32(user)] | bit if bit else bit
+            word = unsigned32(user), unsigned(lane >> 6)
+            lanes[word] = lanes[word] | _bit(lane) if on else unsigned(0)
         piece = log.pieces[piece, PIECE_BEFORE]
 
 
@@ -265,10 +279,10 @@ def _file(log: Log, group: _Group, used: int, queued: int, first_handed: int) ->
     ends = group.ends
     ends[:] = 0
     for index in range(queued):
-        ends[unsigned(log.queue[index, _LANE] & 255)] += 1
+        ends[unsigned(log.queue[index, _LANE] & _LANE_MASK)] += 1
     for lane in range(used):
         entry, start, size = group.tasks[lane, ENTRY], log.lengths[MEMBERS], ends[lane]
-        _mark_earlier(log, entry, group.lanes, unsigned(0))
+        _mark_earlier(log, entry, group.lanes, lane, False)
         ends[lane] = start
         if size:
             piece = log.pieces[log.lengths[PIECES]]
@@ -279,12 +293,12 @@ def _file(log: Log, group: _Group, used: int, queued: int, first_handed: int) ->
             log.lengths[MEMBERS] += size
     for index in range(queued):
         user, label = log.queue[index, _USER], log.queue[index, _LANE]
-        place = unsigned(ends[unsigned(label & 255)])
-        ends[unsigned(label & 255)] += 1
+        place = unsigned(ends[unsigned(label & _LANE_MASK)])
+        ends[unsigned(label & _LANE_MASK)] += 1
         log.members[place] = user
         if len(log.depths):
-            log.depths[place] = label >> 8
-        group.lanes[unsigned32(user)] = 0
+            log.depths[place] = label >> _LANE_BITS
+        group.lanes[unsigned32(user), unsigned((label & _LANE_MASK) >> 6)] = 0
     for task in log.handed[first_handed : log.lengths[HANDED]]:
         if not task[VISITING]:
             group.lanes[task[VERTEX]] = 0

@@ -48,19 +48,34 @@ def _below_power(key: Key, mask: Key) -> Key:
 
 
 @inlined
+def _retried(key: Key, retry: Key, size: int) -> int:
+    """A consistent slot from two more tries, the halves of `retry`; or one past the end."""
+    count = unsigned(size)
+    mask = _mask(count - _ONE)
+    choice = retry & mask if retry & mask < count else retry >> unsigned(32) & mask
+    lower = _below_power(key, mask >> _ONE)
+    return signed(lower if choice <= mask >> _ONE else choice)
+
+
+@inlined
+def likely_slot(key: Key, size: int) -> int:
+    """`slot`, or for at most one key in eight a number past the end. Loops over it are SIMD."""
+    mask = _mask(unsigned(size) - _ONE)
+    choice = signed(_below_power(key, mask))
+    retried = _retried(key, derive(key, ~mask), size)
+    return choice if choice < size else retried
+
+
+@inlined
 def slot(key: Key, size: int) -> int:
     """A uniform slot below `size`. With one more slot, a key keeps its own or takes the new one.
 
     Constant time, after FlipHash (Masson and Lee, 2024).
     """
-    count = unsigned(size)
-    mask = _mask(count - _ONE)
-    choice = _below_power(key, mask)
-    if choice >= count:
-        retry = derive(key, ~mask)
-        while retry & mask >= count:
-            retry = derive(retry, 0)
-        choice = retry & mask
-        if choice <= mask >> _ONE:
-            choice = _below_power(key, mask >> _ONE)
-    return signed(choice)
+    mask = _mask(unsigned(size) - _ONE)
+    choice = signed(_below_power(key, mask))
+    retry = derive(key, ~mask)
+    while choice >= size:
+        choice = _retried(key, retry, size)
+        retry = derive(retry, 0)
+    return choice

@@ -8,12 +8,14 @@ import numpy as np
 from ..arrays import Array, Ints, Keys, Longs, with_room
 from ..graph.lists import Lists
 from ..graph.part import GraphPart
-from ..jit import kernel
+from ..jit import kernel, lean_kernel
+from ..machine import unsigned32
 from .draws import VISIT, WALK, Plan, wave_for
 from .explore import (
     ENTRY,
     HANDED,
     MEMBERS,
+    MOST_WORDS,
     PIECE_END,
     PIECE_ENTRY,
     PIECE_START,
@@ -30,13 +32,17 @@ from .explore import (
 )
 
 _thread = threading.local()
+# More lanes make wider waves, which pays as long as their marks stay in the processor's cache.
+_CACHED_WORDS = 2**16
+_TASKS_AT_ONCE = 2**13
 
 
 def _lanes(users: int) -> Keys:
     """This thread's marks for `explore`, which leaves them clear."""
-    lanes: Keys = with_room(getattr(_thread, "lanes", np.zeros(0, np.uint64)), users)
-    _thread.lanes = lanes
-    return lanes
+    words = min(max(_CACHED_WORDS // max(users, 1), 1), MOST_WORDS)
+    kept: Keys = with_room(getattr(_thread, "lanes", np.zeros(0, np.uint64)), users * words)
+    _thread.lanes = kept
+    return kept[: users * words].reshape(users, words)
 
 
 class Found(NamedTuple):
@@ -79,43 +85,55 @@ class Job:
         self.overflowed = False
         """Whether the job was given up, having found more than its limit."""
 
-    def start(self, roots: Ints, replicas: Ints) -> list[Ints]:
-        """Begin this shard's entries. Returns the tasks for each shard."""
-        self._count = len(roots)
-        tasks = np.zeros((len(roots), TASK), np.int32)
-        tasks[:, ENTRY] = np.arange(len(roots)) * self._graph.shards + self._graph.shard
-        tasks[:, ROOT] = tasks[:, VERTEX] = roots
-        tasks[:, REPLICA] = replicas
-        return self._explore(tasks)
+    def start(self, roots: Ints, width: int, entries: Ints) -> list[Ints]:
+        """Begin these entries of a pool. Returns the tasks for each shard."""
+        graph = self._graph
+        self._count = len(entries)
+        self._expect(len(entries), len(entries) * graph.shards)
+        tasks = np.zeros((min(len(entries), _TASKS_AT_ONCE), TASK), np.int32)
+        for first in range(0, len(entries), _TASKS_AT_ONCE):
+            part = entries[first : first + _TASKS_AT_ONCE]
+            _root_tasks(roots, width, part, first * graph.shards + graph.shard, graph.shards, tasks)
+            self._explore(tasks[: len(part)])
+        return self._hand_out()
 
     def advance(self, received: list[Ints]) -> list[Ints]:
         """Work off other shards' tasks. Returns the tasks for each shard."""
-        tasks = np.concatenate([np.empty((0, TASK), np.int32), *received])
-        return self._explore(tasks.take(np.argsort(tasks[:, ENTRY]), axis=0))
+        if received:
+            tasks = np.concatenate(received)
+            tasks = tasks.take(np.argsort(tasks[:, ENTRY]), axis=0)
+            self._expect(len(tasks), int(tasks[-1, ENTRY]) + 1)
+            self._explore(tasks)
+        return self._hand_out()
 
-    def _explore(self, tasks: Ints) -> list[Ints]:
-        graph, log = self._graph, self._log
-        if not len(tasks):
-            return [tasks] * graph.shards
-        log.lengths[HANDED] = 0
+    def _expect(self, tasks: int, entries: int) -> None:
+        log = self._log
         self._log = log._replace(
-            pieces=_longer(log.pieces, log.lengths[PIECES], len(tasks)),
-            latest=with_room(log.latest, int(tasks[-1, ENTRY]) + 1, -1),
+            pieces=_longer(log.pieces, log.lengths[PIECES], tasks),
+            latest=with_room(log.latest, entries, -1),
         )
+        self._make_room(16 * tasks + min(64 * tasks, 2**21) + 2**14)
+
+    def _explore(self, tasks: Ints) -> None:
+        graph, wave = self._graph, wave_for(self._graph.rows)
         site = Site(graph.rows, graph.members, graph.shard, graph.shards)
         done = 0
-        room = 16 * len(tasks) + 2**16
-        wave = wave_for(graph.rows)
-        while done < len(tasks) and not self.overflowed:
-            self._make_room(room)
+        while not self.overflowed:
             before = done
             done = explore(site, self._plan, tasks, done, self._log, wave, _lanes(graph.users))
+            room = len(self._log.queue)
             stuck = done == before and room > 16 * self._most
-            self.overflowed = stuck or bool(log.lengths[MEMBERS] > self._most)
-            room *= 2
-        handed = self._log.handed[: self._log.lengths[HANDED]]
-        owners = handed[:, VERTEX] % graph.shards
-        return [handed.compress(owners == shard, axis=0) for shard in range(graph.shards)]
+            self.overflowed = stuck or bool(self._log.lengths[MEMBERS] > self._most)
+            if done == len(tasks):
+                break
+            self._make_room(2 * room)
+
+    def _hand_out(self) -> list[Ints]:
+        log, shards = self._log, self._graph.shards
+        handed = log.handed[: log.lengths[HANDED]]
+        log.lengths[HANDED] = 0
+        owners = handed[:, VERTEX] % shards
+        return [handed.compress(owners == shard, axis=0) for shard in range(shards)]
 
     def _make_room(self, room: int) -> None:
         log, graph = self._log, self._graph
@@ -133,7 +151,7 @@ class Job:
         log, shards = self._log, self._graph.shards
         pieces, visits = log.pieces[: log.lengths[PIECES]], log.visits[: log.lengths[VISITS]]
         entries = pieces[:, PIECE_ENTRY]
-        sizes = (pieces[:, PIECE_END] - pieces[:, PIECE_START]).astype(np.int64)
+        sizes = np.subtract(pieces[:, PIECE_END], pieces[:, PIECE_START], dtype=np.int64)
         members = log.members[: log.lengths[MEMBERS]]
         if shards == 1:
             return [Found(entries, sizes, members, log.depths[:0], visits)]
@@ -161,8 +179,9 @@ class Job:
             entries, sizes, members, depths, visits = map(np.concatenate, zip(*found, strict=True))
             sizes, members = _joined(self._count, entries // shards, sizes, members, depths)
         visits = visits[np.argsort(visits[:, 0], kind="stable")]
-        visit_sizes = VISIT * np.bincount(visits[:, 0] // shards, minlength=self._count)
-        return Grown(sizes, members, visit_sizes, visits[:, 1:].flatten())
+        count = self._count if self._graph.activities else 0
+        visit_sizes = np.bincount(visits[:, 0] // shards, minlength=count)
+        return Grown(sizes, members, VISIT * visit_sizes, visits[:, 1:].flatten())
 
 
 def _longer(array: Array, used: int, room: int) -> Array:
@@ -172,6 +191,14 @@ def _longer(array: Array, used: int, room: int) -> Array:
     longer = np.empty((2 * used + room, *array.shape[1:]), array.dtype)
     longer[:used] = array[:used]
     return longer
+
+
+@lean_kernel
+def _root_tasks(roots: Ints, width: int, entries: Ints, first: int, step: int, tasks: Ints) -> None:
+    for index in range(len(entries)):
+        position, task = unsigned32(entries[index]) // unsigned32(width), tasks[index]
+        task[ENTRY], task[REPLICA] = first + index * step, entries[index] - position * width
+        task[ROOT] = task[VERTEX] = roots[position]
 
 
 @kernel

@@ -144,7 +144,7 @@ class Pool:
     def replace(self, entries: Ints, grown: Grown) -> None:
         graph = self._graph
         self.upkeep += len(grown.members)
-        if not self.size and (np.diff(entries) > 0).all():
+        if not self.size and (entries[1:] > entries[:-1]).all():
             self.members.fill(self.slots, entries, grown.sizes, grown.members, graph.users)
             if graph.activities:
                 self.visits.fill(self.slots, entries, *grown[2:], graph.activities)

@@ -215,8 +215,7 @@ def _begin(shard: Shard, growing: list[tuple[Pool, Ints]], used: bool) -> _Reply
 
     def start(item: tuple[Job, Pool, Ints]) -> list[Ints]:
         job, pool, entries = item
-        positions, replicas = np.divmod(entries, pool.spec.width)
-        return job.start(pool.roots[positions], replicas)
+        return job.start(pool.roots, pool.spec.width, entries)
 
     grown = sum(len(entries) for _, entries in growing)
     reply = _reply(shard, shard.in_parallel(start, starts, worthwhile=grown >= _LEAST_PER_JOB))
