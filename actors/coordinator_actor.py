@@ -1,6 +1,8 @@
 """The coordinator as a Ray actor."""
 
+import logging
 import os
+import pickle
 from typing import Any
 
 import ray
@@ -9,10 +11,13 @@ from ..core.answers import KafkaStatus
 from ..core.errors import InputError, SeedstreamError
 from ..streams.positions import Positions
 from ..streams.store import Store
+from . import wire
 from .logs import start_logs
 from .metrics import CoordinatorMetrics
 from .plan import Plan, Pulse
 from .shards import RayShards
+
+log = logging.getLogger(__name__)
 
 # A killed coordinator's lock on the store goes with its process, which may take a moment.
 _LOCK_WAIT = 30
@@ -38,6 +43,7 @@ class CoordinatorActor:
             lambda ledger: RayCopies(ledger, plan.query_timeout, metrics),
             metrics,
         )
+        self._wire = wire.listen(self._reply)
 
     def call(self, method: str, *arguments: Any) -> Any:
         """Run a method of the Coordinator. A refusal is returned, which Ray passes on untouched."""
@@ -46,13 +52,21 @@ class CoordinatorActor:
         except SeedstreamError as refusal:
             return refusal
 
+    def _reply(self, message: bytes) -> bytes:
+        """`call`, over the wire."""
+        try:
+            return pickle.dumps(self.call(*pickle.loads(message)))
+        except Exception as error:
+            log.exception("a call failed")
+            return pickle.dumps(RuntimeError(f"the coordinator failed: {error!r}"))
+
     def pulse(self, seen: tuple[int, int] | None, timeout: float) -> Pulse:
         """`Coordinator.pulse`, with the processes."""
         pulse = self._coordinator.pulse(seen, timeout)
         pulse.processes["coordinator", 0] = self._node, os.getpid()
         for number, place in enumerate(self._shards.whereabouts):
             pulse.processes["shard", number] = place.node, place.pid
-        return pulse
+        return pulse._replace(wire=self._wire)
 
     def positions(self) -> Positions:
         """For the ingestor, as are the methods below. They raise what the Coordinator's do."""

@@ -39,3 +39,5 @@ class Pulse(NamedTuple):
     """The number of each watch's latest change."""
     processes: dict[tuple[str, int], tuple[str, int]]
     """The node and process id of each actor, by its kind and number."""
+    wire: str | None = None
+    """Where the coordinator takes calls without Ray."""

@@ -1,6 +1,7 @@
 """The serving process's hold on the actors: it starts them, calls them and follows their health."""
 
 import asyncio
+import pickle
 import time
 from contextlib import suppress
 from typing import Any
@@ -13,6 +14,7 @@ from ..core import limits
 from ..core.dataset import Dataset
 from ..core.errors import SeedstreamError, UnavailableError
 from ..core.settings import Settings
+from . import wire
 from .cluster import SLIVER_OF_A_CORE
 from .coordinator_actor import CoordinatorActor
 from .health import Health
@@ -47,6 +49,8 @@ class Supervisor:
 
     def __init__(self, plan: Plan, health: Health) -> None:
         self._health = health
+        self._address: str | None = None
+        self._idle: list[wire.Wire] = []
         here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
         self._shards = [
             _start(ShardActor, name, num_cpus=SLIVER_OF_A_CORE, scheduling_strategy="SPREAD")
@@ -86,14 +90,27 @@ class Supervisor:
         if not self._health.reachable:
             raise UnavailableError(f"the service is {self._health.unready}")
         try:
-            result = await self._coordinator.call.remote(method, *arguments)
+            result = await self._send(method, *arguments)
         except RayTaskError:
             raise
-        except RayError:
+        except (RayError, OSError):
             raise UnavailableError(f"the service is {_RESTARTING}") from None
-        if isinstance(result, SeedstreamError):
+        if isinstance(result, Exception):
             raise result
         return result
+
+    async def _send(self, *call: Any) -> Any:
+        idle = self._idle
+        connection = idle.pop() if idle else wire.connect(self._address)
+        if connection is None:
+            return await self._coordinator.call.remote(*call)
+        try:
+            reply = await connection.exchange(pickle.dumps(call))
+        except BaseException:
+            connection.socket.close()  # A late reply must not meet the next call.
+            raise
+        idle.append(connection)
+        return pickle.loads(reply)
 
     async def follow(self) -> None:
         """Keep the Health up to date, until cancelled."""
@@ -128,6 +145,8 @@ class Supervisor:
                 await asyncio.sleep(_RETRY)
             else:
                 seen = pulse.revision
+                if pulse.wire != self._address:
+                    self._address, self._idle = pulse.wire, []
                 self._health.take(pulse)
 
     async def _follow_ingestor(self) -> None:

@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 # A batch holds what arrived while the last one was applied, up to a limit. Large batches cost less
 # an event, but queries wait for them, so the limit follows the time that they take.
 _FEWEST_EVENTS, _MOST_EVENTS = 1_000, 32_000
-_BATCH_SECONDS = 0.25
+_BATCH_SECONDS = 0.4
 # When caught up, batches start this far apart: syncing each event alone would fill a core.
 _PACE_SECONDS = 0.025
 _IDLE_SECONDS = 0.1

@@ -1,0 +1,110 @@
+"""A short cut for calls between the service's processes on one machine.
+
+A Ray call passes through several threads on each side and takes milliseconds, and a batch on
+several shards makes dozens in turn. A Unix socket takes a tenth of that. Ray still places, restarts
+and finds the actors, and carries every call for which there is no wire: between nodes, between
+accounts, and on systems other than Linux.
+
+Messages are pickles, so both ends ask the kernel whether the other runs under their own account.
+"""
+
+import asyncio
+import os
+import socket
+import struct
+import sys
+import threading
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+
+_LENGTH = struct.Struct("!Q")
+_CREDENTIALS = struct.Struct("iII")  # Process, user, group.
+
+
+def listen(reply: Callable[[bytes], bytes]) -> str | None:
+    """Answer messages for as long as this process lives, in a thread for each connection.
+
+    Returns the address. It is no file, so it goes when the process does.
+    """
+    if sys.platform != "linux":
+        return None
+    address = f"\0seedstream-{uuid.uuid4().hex}"
+    listener = socket.socket(socket.AF_UNIX)
+    listener.bind(address)
+    listener.listen(socket.SOMAXCONN)
+
+    def converse(wire: Wire) -> None:
+        with suppress(OSError), wire.socket:
+            while True:
+                wire.send(reply(wire.receive()))
+
+    def accept() -> None:
+        while True:
+            if wire := _trusted(listener.accept()[0]):
+                threading.Thread(target=converse, args=(wire,), name="wire", daemon=True).start()
+
+    threading.Thread(target=accept, name="wires", daemon=True).start()
+    return address
+
+
+def connect(address: str | None) -> "Wire | None":
+    """A connection, or None if this process cannot have one."""
+    if address is None or sys.platform != "linux":
+        return None
+    connection = socket.socket(socket.AF_UNIX)
+    connection.setblocking(False)  # Rather than wait for a listener that has stalled.
+    if connection.connect_ex(address):
+        connection.close()
+        return None
+    connection.setblocking(True)
+    return _trusted(connection)
+
+
+def _trusted(connection: socket.socket) -> "Wire | None":
+    peer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+    if _CREDENTIALS.unpack(peer)[1] == os.geteuid():
+        return Wire(connection)
+    connection.close()
+    return None
+
+
+class Wire:
+    """One exchange at a time. Every method raises OSError once the other end has gone."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self.socket = connection
+
+    def send(self, message: bytes) -> None:
+        self.socket.sendall(_LENGTH.pack(len(message)) + message)
+
+    def receive(self) -> bytes:
+        return self._read(*_LENGTH.unpack(self._read(_LENGTH.size)))
+
+    def _read(self, length: int) -> bytes:
+        parts = []
+        while length:
+            parts.append(_unless_closed(self.socket.recv(length, socket.MSG_WAITALL)))
+            length -= len(parts[-1])
+        return b"".join(parts)
+
+    async def exchange(self, message: bytes) -> bytes:
+        """Send and receive on an event loop. A wire that is used so cannot be used otherwise."""
+        self.socket.setblocking(False)
+        loop = asyncio.get_running_loop()
+
+        async def read(length: int) -> bytes:
+            parts = []
+            while length:
+                parts.append(_unless_closed(await loop.sock_recv(self.socket, min(length, 2**20))))
+                length -= len(parts[-1])
+            return b"".join(parts)
+
+        await loop.sock_sendall(self.socket, _LENGTH.pack(len(message)) + message)
+        return await read(*_LENGTH.unpack(await read(_LENGTH.size)))
+
+
+def _unless_closed(received: bytes) -> bytes:
+    if not received:
+        raise ConnectionResetError("the other process has gone")
+    return received
