@@ -260,14 +260,23 @@ def _long_way(
                 _hit(ties, hits, count, index, place, max(int(law.scale * _WHOLE), 1))
                 hits[count, NUMBER] = number
                 count += 1
-            elif law.even or uniform(derive(dart_key, _THINNING)) * law.darts < (
-                end - start
-            ) * rate(law.scale * ties.values[place, STRENGTH]):
+            elif law.even or _below_rate(
+                uniform(derive(dart_key, _THINNING)) * law.darts / (end - start),
+                law.scale * ties.values[place, STRENGTH],
+            ):
                 _hit(ties, hits, count, index, place, 0)
                 count += 1
         left -= mean
         key = derive(key, _NEXT_LOT)
     return count
+
+
+@inlined
+def _below_rate(level: float, probability: float) -> bool:
+    """Whether `level` is below the rate, which lies between p and p / (1 - p)."""
+    if level * (1 - probability) >= probability:
+        return False
+    return level < probability or level < rate(probability)
 
 
 @lean_kernel

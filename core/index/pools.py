@@ -25,7 +25,9 @@ _NAME = "pools"
 _BYTES_PER_MEMBER = 16
 # Fewer entries than this are not worth a thread of their own.
 _LEAST_PER_JOB = 256
-_MOST_QUERY_POOLS = 64
+# Every kept pool slows events. Those of the latest query are kept at any size that fits, and older
+# ones up to this many times the size of the resident pools.
+_LATEST_POOLS, _MOST_QUERY_POOLS, _OLDER_SHARE = 4, 64, 2
 
 
 def most_members(settings: Settings) -> int:
@@ -67,7 +69,7 @@ class Pools:
 
     @staticmethod
     def repair(shards: Shards, change: Change) -> int:
-        return _grow(shards, _begin_repair, change)
+        return _grow(shards, _begin_repair, change)[0]
 
 
 def pool_of(shard: Shard, spec: Spec) -> Pool:
@@ -82,13 +84,14 @@ def _pools(shard: Shard) -> Pools:
 
 def ensure(
     shards: Shards, specs: Sequence[Spec], region: Region | None = None, keep: Sequence[Spec] = ()
-) -> None:
+) -> list[Usage]:
     """Have these pools, those of a query rooted at the region's users as they are now.
 
     Raises OverBudget, with the pools dropped, if they do not fit. Other pools of queries may be
     dropped to make room, except those in `keep`.
     """
-    _grow(shards, _begin_rooting, specs, region, needed=specs, keep=keep)
+    _, totals = _grow(shards, _begin_rooting, specs, region, needed=specs, keep=keep)
+    return [totals[spec] for spec in specs]
 
 
 def held(shards: Shards) -> list[Spec]:
@@ -105,7 +108,8 @@ def _grow(
     *arguments: Any,
     needed: Sequence[Spec] = (),
     keep: Sequence[Spec] = (),
-) -> int:
+) -> tuple[int, dict[Spec, Usage]]:
+    """Returns how many entries were grown, and every pool's figures."""
     count = shards.count
     replies = each(shards, begin, *arguments)
     grown = sum(reply.grown for reply in replies)
@@ -128,32 +132,37 @@ def _grow(
     if any(reply.overflowed for reply in replies):
         drop(shards, list(needed) or held(shards))
         raise OverBudget
-    _keep_to_budget(shards, replies, needed, keep)
-    return grown
-
-
-def _keep_to_budget(
-    shards: Shards, replies: list[_Reply], needed: Sequence[Spec], keep: Sequence[Spec]
-) -> None:
-    """Drop the pools of past queries that no longer fit, or that cost more to keep than to make."""
     usages = [reply.usage or {} for reply in replies]
     totals = {
         spec: Usage(*map(sum, zip(*(u[spec] for u in usages), strict=True))) for spec in usages[0]
     }
+    _keep_to_budget(shards, totals, replies[0].most, needed, keep)
+    return grown, totals
+
+
+def _keep_to_budget(
+    shards: Shards,
+    totals: dict[Spec, Usage],
+    most: int,
+    needed: Sequence[Spec],
+    keep: Sequence[Spec],
+) -> None:
+    """Drop the pools of past queries that no longer fit, or that cost more to keep than to make."""
     sets = {spec: usage for spec, usage in totals.items() if spec.plan.kind != WALK}
-    most = replies[0].most
     kept = [spec for spec in sets if spec.audience is None or spec in (*needed, *keep)]
     if any(sets[spec].size > most for spec in kept):
         drop(shards, list(needed) or list(totals))
         raise OverBudget
     room = 2 * most - sum(sets[spec].size for spec in kept)
+    allowance = _OLDER_SHARE * sum(sets[spec].size for spec in sets if spec.audience is None)
     dropped = []
     for age, spec in enumerate(spec for spec in reversed(sets) if spec not in kept):
         _, size, upkeep = sets[spec]
-        if upkeep > size or size > room or age >= _MOST_QUERY_POOLS:
-            dropped.append(spec)
+        affordable = age < _LATEST_POOLS or (size <= allowance and age < _MOST_QUERY_POOLS)
+        if affordable and upkeep <= size <= room:
+            room, allowance = room - size, allowance - size
         else:
-            room -= size
+            dropped.append(spec)
     if dropped:
         drop(shards, dropped)
 

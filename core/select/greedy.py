@@ -16,8 +16,11 @@ from ..machine import unsigned, unsigned32
 from ..methods.base import Chooser, Problem
 from .samples import Postings, Samples
 
-# On real networks the 50th gain ranks about 200th among the totals.
-_FIRST_FETCH, _FETCH_PER_SEED = 128, 4
+# On real networks the 50th gain ranks 200th to 400th among the totals.
+_FIRST_FETCH, _FETCH_PER_SEED = 256, 6
+# For each seed, the users whose gains enter the ceilings. For the others, their totals do.
+_RECOUNTED = 3
+_BLOCKS_PER_USER = 16
 
 
 class _Race(NamedTuple):
@@ -68,8 +71,7 @@ class Greedy(Chooser):
 
     def _fetch(self, count: int) -> None:
         unseen = self._unseen
-        least = np.partition(unseen, -count)[-count] if count < len(unseen) else 1
-        users = np.flatnonzero(unseen >= max(least, 1)).astype(np.int32)
+        users = np.flatnonzero(unseen >= _threshold(unseen, count)).astype(np.int32)
         users = users[np.argsort(-unseen[users], kind="stable")]
         unseen[users] = 0
         self._floor = int(unseen.max(initial=0))
@@ -104,7 +106,7 @@ class Greedy(Chooser):
         included = len(self._problem.include)
         chosen = min(count, len(self._taken) - included)
         prefixes = included + np.unique([0, chosen // 16, chosen // 4, chosen // 2, chosen])
-        recounted = min(len(self._users), included + _FIRST_FETCH + _FETCH_PER_SEED * count)
+        recounted = min(len(self._users), included + _RECOUNTED * (count + 16))
         rest = np.concatenate(
             [self._totals[self._users[recounted:][:count]], np.full(count, self._floor)]
         )
@@ -117,6 +119,15 @@ class Greedy(Chooser):
             best[0] = covered[prefix]
             ceilings = np.minimum(ceilings, np.cumsum(best))
         return ceilings
+
+
+def _threshold(totals: Longs, count: int) -> int:
+    """A total above 0 that `count` users reach, if so many have one."""
+    blocks = _BLOCKS_PER_USER * count
+    if len(totals) >= 4 * blocks:
+        # The best of each block are far fewer to rank, and hold most of the leaders.
+        totals = totals[: len(totals) // blocks * blocks].reshape(-1, blocks).max(axis=0)
+    return max(int(np.partition(totals, -count)[-count]), 1) if count < len(totals) else 1
 
 
 @inlined

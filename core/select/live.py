@@ -28,6 +28,7 @@ _LEAST_SETS, _LEAST_FOR_COVER = 100_000, 16
 # Drawing this many members takes about half a second. A query draws more only if asked to, and
 # then away from the shards.
 _QUICK_MEMBERS = 2**25
+_TRIAL_SETS = 512
 
 
 class SampleOptions(Options, frozen=True):
@@ -106,10 +107,10 @@ class Live:
         self._ensure([spec])
         return Samples(self.shards, spec, self.members)
 
-    def _ensure(self, specs: Sequence[Spec]) -> None:
+    def _ensure(self, specs: Sequence[Spec]) -> list[pools.Usage]:
         # Naming the pools in use keeps them from being dropped to make room.
         in_use = [samples.spec for samples in self._samples.values()]
-        pools.ensure(self.shards, specs, self.region, keep=in_use)
+        return pools.ensure(self.shards, specs, self.region, keep=in_use)
 
     def _draw(self, purposes: list[str]) -> None:
         scope = self.scope
@@ -138,23 +139,36 @@ class Live:
 
     def _per_root(self) -> float:
         """The sets at each of the audience that the query needs and can afford."""
-        per_user, set_size = self.scope.sizing
+        per_user = self.scope.sizing.per_user
         if not self.size or (self.region is None and not self.scope.covering):
             return per_user
         wanted = max(_LEAST_SETS / self.size, _LEAST_FOR_COVER if self.scope.covering else 0)
         if wanted <= per_user:
             return per_user
-        most = min(_QUICK_MEMBERS, pools.most_members(self.settings) / 2) / set_size / self.size
+        most = min(_QUICK_MEMBERS, pools.most_members(self.settings)) / 2 / self._set_size
         # Powers of two, so that a pool that was kept still serves when the audience has changed.
-        power = min(math.ceil(math.log2(wanted)), math.floor(math.log2(most)))
+        power = min(math.ceil(math.log2(wanted)), math.floor(math.log2(most / self.size)))
         return max(per_user, min(2.0**power, sizing.MOST_PER_ROOT))
+
+    @cached_property
+    def _set_size(self) -> float:
+        """The mean size of the audience's sets, which in a dense region can be far above most."""
+        if self.region is None:
+            return self.scope.sizing.set_size
+        per_root = 2.0 ** round(math.log2(_TRIAL_SETS / self.size))
+        trial = sizing.spec(self.settings, "pilot", per_root, self.scope.region_key)
+        try:
+            entries, members, _ = self._ensure([trial])[0]
+        except OverBudget:
+            return float(self.scope.users)
+        return max(members / max(entries, 1), 1)
 
     def _fits(self, specs: list[Spec]) -> bool:
         sets = specs[0].per_root * self.size
-        members = sets * (1 if self.scope.options.hops else self.scope.sizing.set_size)
+        members = sets * (1 if self.scope.options.hops else self._set_size)
         if members > pools.most_members(self.settings) or specs[0].per_root > 2**24:
             return False
-        if self.scope.quick and sets * self.scope.sizing.set_size * len(specs) > _QUICK_MEMBERS:
+        if self.scope.quick and sets * self._set_size * len(specs) > _QUICK_MEMBERS:
             raise CostlyQuery
         try:
             self._ensure(specs)

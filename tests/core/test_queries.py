@@ -165,6 +165,19 @@ def test_quick_queries_refuse_what_would_hold_up_events(hubs):
             hubs.query(query, quick=True)
 
 
+def test_the_sets_of_past_regions_do_not_pile_up():
+    engine = engine_of(
+        tiny(3000, [(user, user + 1, 0.5) for user in range(2999)]), probability="given"
+    )
+    engine.apply([Move(user, 0, user / 100) for user in range(3000)])
+    engine.prepare()
+    sizes = []
+    for west in range(25):
+        ask(engine, k=2, region={"bbox": [west, -1, west + 1, 1]})
+        sizes.append(engine.status().shards[0].bytes)
+    assert max(sizes) < 5 * sizes[0]
+
+
 class TestMemoryBudget:
     ring = tuple((user, (user + 1) % 400) for user in range(400))
 
