@@ -1,6 +1,7 @@
 """The durable service on Gowalla (Cho et al. 2011), with a real broker on the same machine.
 
 Events add and remove edges by turns, at users drawn by degree, one event to a Kafka record.
+That rewires the network, and its RR sets grow. So for memory, edges go and come back instead.
 """
 
 import contextlib
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -58,9 +60,9 @@ class _Run:
         """The graph and the indexes of the largest shard."""
         return max(shard["bytes"] for shard in self.service.get("/v1/status")["shards"]) / 1e6
 
-    def drain(self, events: int, per_record: int = 1) -> float:
+    def drain(self, changes: list[Any], per_record: int = 1) -> float:
         """Events a second, from a backlog appearing to its last event being visible."""
-        changes, goal = self.traffic.edge_changes(events), self.version() + events
+        events, goal = len(changes), self.version() + len(changes)
         if per_record > 1:
             changes = [
                 changes[start : start + per_record] for start in range(0, events, per_record)
@@ -139,7 +141,10 @@ def run(data: Path) -> Iterator[Table]:
         )
         for count in 2, 1:
             with serving(count) as live:
-                ready, rate = live.seconds_to_ready(), live.drain(_BACKLOG)
+                ready, rate = (
+                    live.seconds_to_ready(),
+                    live.drain(live.traffic.edge_changes(_BACKLOG)),
+                )
                 shards.add(count, ready, rate, live.data_mb(), live.resident_mb("shard"))
                 if count == 1:
                     yield shards
@@ -164,12 +169,12 @@ def _latencies(live: _Run) -> Table:
 def _memory(live: _Run) -> Table:
     actors = ["shard", "coordinator", "ingestor"]
     table = Table(
-        "Memory while edges come and go in balance, 100 events to a record, MB",
+        "Memory while edges go and come back, 100 events to a record, MB",
         ["Events", "Events a second", "Shard data", *(f"RSS of the {a}" for a in actors), "Disk"],
     )
     events = _CHURN // _CHURN_STEPS
     for step in range(_CHURN_STEPS + 1):
-        rate = live.drain(events, per_record=100) if step else ""
+        rate = live.drain(live.traffic.round_trips(events), per_record=100) if step else ""
         disk = live.service.metrics()["seedstream_store_bytes"] / 1e6
         table.add(step * events, rate, live.data_mb(), *map(live.resident_mb, actors), disk)
     return table
@@ -186,7 +191,7 @@ def _restart(live: _Run) -> Table:
 
     time.sleep(3)  # For a checkpoint that is due.
     if (room := 98_000 - log_length()) > 0:
-        live.drain(room, per_record=100)
+        live.drain(live.traffic.edge_changes(room), per_record=100)
     before, replayed = answer(), log_length()
     live.service.kill()
     _, seconds = timed(live.service.start)

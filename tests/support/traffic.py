@@ -33,6 +33,17 @@ class Traffic:
         """Additions of absent edges and removals of present ones, by turns."""
         return [self._removal() if step % 2 else self._addition() for step in range(count)]
 
+    def round_trips(self, count, away=10_000):
+        """Removals of `away` random edges, then their return, and so on."""
+        events = []
+        while len(events) < count:
+            edges = self._chance.sample(self._edges, away)
+            for op in "remove_edge", "add_edge":
+                events += [
+                    {"op": op, "source": source, "target": target} for source, target in edges
+                ]
+        return events[:count]
+
     def mixed(self, count):
         """Every kind of event."""
         kinds = [self._addition, self._removal, self._in_a_layer, self._membership, self._move]
