@@ -15,7 +15,7 @@ MAY_IMPORT = {
     "api": {"core", "streams", "actors", "api"},
 }
 # Each of these is known to the listed parts alone.
-LIBRARIES = {"ray": {"actors"}, "kafka": {"streams"}, "sqlite3": {"streams"}, "fastapi": {"api"}}
+LIBRARIES = {"ray": {"actors"}, "kafka": {"streams"}, "sqlite3": {"streams"}, "starlette": {"api"}}
 
 
 def package_of(file):

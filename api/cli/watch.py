@@ -27,7 +27,7 @@ _REASONS = {
     "resumed": "it can be answered again",
 }
 _NAMES_SHOWN = 8
-_MIN_GAIN = flag("--min-gain", type=float, help="How much better new seeds must be (default 0.03).")
+_MIN_GAIN = flag("--min-gain", type=float, help="How much better new seeds must be (default 0.05).")
 _QUERY = (K, *TARGET.flags, METHOD, *OPTIONS.flags, _MIN_GAIN, *REGION.flags, *CONSTRAINTS.flags)
 _FOLLOWING = section(
     "Following",
