@@ -15,15 +15,12 @@ from .committer import Coordinator, commit
 from .dead_letters import DeadLetters
 from .errors import LostRecordsError
 from .monitor import Monitor
+from .pacing import BatchLimit
 from .reader import Reader
 from .settings import KafkaSettings
 
 _log = logging.getLogger(__name__)
 
-# A batch holds what arrived while the last one was applied, up to a limit. Large batches cost less
-# an event, but queries wait for them, so the limit follows the time that they take.
-_FEWEST_EVENTS, _MOST_EVENTS = 1_000, 32_000
-_BATCH_SECONDS = 0.4
 # When caught up, batches start this far apart: syncing each event alone would fill a core.
 _PACE_SECONDS = 0.025
 _IDLE_SECONDS = 0.1
@@ -47,7 +44,7 @@ class Ingestion:
         self._monitor = Monitor(settings, coordinator)
         self._dead_letters = DeadLetters(settings)
         self._stopping = threading.Event()
-        self._most = 2 * _FEWEST_EVENTS
+        self._limit = BatchLimit()
         self._retry_seconds = _FIRST_RETRY_SECONDS
         self._failure: str | None = None
 
@@ -123,15 +120,15 @@ class Ingestion:
             opened = next_start = time.monotonic()
             while not self._stopping.is_set():
                 idle = applying is None and not batch.records
-                read = reader.read(batch, self._most, _IDLE_SECONDS if idle else 0)
-                full, now = batch.full(self._most), time.monotonic()
+                read = reader.read(batch, self._limit.events, _IDLE_SECONDS if idle else 0)
+                full, now = batch.full(self._limit.events), time.monotonic()
                 if applying is not None and applying.done():
                     applying = applying.result()
                     self._recover(reader)
                 if applying is None and (full or now >= next_start):
                     if (reached := reader.positions()) != handed:
                         reader.confirm()
-                        applying = committer.submit(self._commit, batch, handed, reached)
+                        applying = committer.submit(self._commit, batch, handed, reached, full)
                         batch, handed, next_start = Batch(), reached, now + _PACE_SECONDS
                         continue
                     # A failure that comes with the first records must not look mended meanwhile.
@@ -142,13 +139,13 @@ class Ingestion:
                 elif read < _BEHIND_RECORDS:
                     time.sleep(max(0, next_start - now))
 
-    def _commit(self, batch: Batch, expected: Positions, reached: Positions) -> None:
-        full, started = batch.full(self._most), time.monotonic()
+    def _commit(
+        self, batch: Batch, expected: Positions, reached: Positions, full: bool = False
+    ) -> None:
+        events, started = len(batch.events), time.monotonic()
         commit(batch, expected, reached, self._coordinator, self._dead_letters.write)
         took = time.monotonic() - started
         self._monitor.count(dead_letters=len(batch.dead), tombstones=batch.tombstones)
         self._monitor.stored = reached
-        if full and took < _BATCH_SECONDS:
-            self._most = min(2 * self._most, _MOST_EVENTS)
-        elif took > 2 * _BATCH_SECONDS:
-            self._most = max(self._most // 2, _FEWEST_EVENTS)
+        if full and events:
+            self._limit.note(events, took)

@@ -215,7 +215,7 @@ def test_far_behind_it_holds_two_batches_and_they_grow(broker, coordinator, monk
     monkeypatch.setattr(
         reader.Reader, "read", lambda *call: decoded.append(read(*call)) or decoded[-1]
     )
-    monkeypatch.setattr("seedstream.streams.kafka.ingestion._BATCH_SECONDS", 1000)
+    monkeypatch.setattr("seedstream.streams.kafka.pacing._SECONDS", 1000)
     coordinator.before = lambda: coordinator.sizes and release.wait(90)
     with coordinator.ingesting(broker.address, topic):
         until(lambda: coordinator.status and coordinator.status.lag == 1000 and sum(decoded) > 20)
