@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Keys
 from ..graph.laws import ACTIVITIES, COINS, FEW, FEW_COINS, LOT, NOTHING, STRENGTH, rate
-from ..graph.lists import SIZE, Arena, span
+from ..graph.lists import Arena, span
 from ..graph.part import Rows
 from ..jit import inlined, lean_kernel
 from ..machine import prefetch, signed, unsigned, unsigned32
@@ -346,17 +346,27 @@ def _certain(rows: Rows, wave: Wave, size: int) -> tuple[int, int]:
 @lean_kernel
 def resolve(members: Arena, owner: int, entry: Key, visit: Ints) -> int:
     """The member whom a visit reaches in list `owner`, or -1."""
-    user, number, share = visit[1], visit[2], visit[3]
-    others = signed(members.heads[owner, SIZE]) - 1
+    key, level = visit_key(entry, visit)
+    return member_reached(members, owner, key, level, visit)
+
+
+@inlined
+def visit_key(entry: Key, visit: Ints) -> tuple[Key, float]:
+    """A visit's key, and the least rate of darts on the activity at which it would have come."""
+    key = derive(derive(derive(entry, _VISITING), visit[1]), visit[2])
+    return key, uniform(key) * rate(visit[3] / _WHOLE) if visit[3] > 0 else 0.0
+
+
+@inlined
+def member_reached(members: Arena, owner: int, key: Key, level: float, visit: Ints) -> int:
+    user, share = visit[1], visit[3]
+    start, end = span(members, owner)
+    others = end - start - 1
     if others < 1 or (share == _PAIRS_ONLY and others > 1):
         return -1
-    key = derive(derive(derive(entry, _VISITING), user), number)
-    if share > 0:
-        # The darts came at the rate for one other member; each of more has a smaller chance.
-        whole = share / _WHOLE
-        if uniform(key) * rate(whole) >= others * rate(whole / others):
-            return -1
-    start = span(members, owner)[0]
+    # The darts came at the rate for one other member; each of more has a smaller chance.
+    if share > 0 and not _below_rate(level / others, share / _WHOLE / others):
+        return -1
     attempt = 0
     while True:
         member = members.items[start + slot(derive(key, attempt), others + 1)]

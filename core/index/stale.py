@@ -21,7 +21,8 @@ from .draws import (
     Wave,
     draw,
     entry_key,
-    resolve,
+    member_reached,
+    visit_key,
 )
 from .hashing import Key, derive
 
@@ -115,12 +116,14 @@ def find_by_activities(
         activity = before.activities[index]
         start, end = span(holding, activity)
         stale.counts[1] += end - start
-        for entry in holding.items[start:end]:
-            key = _key(stale, entry)
-            first, last = span(visits, entry)
+        entries = holding.items[start:end]
+        for number in range(len(entries)):
+            look_ahead(visits, entries, number, False)
+            first, last = span(visits, entries[number])
             for place in range(first, last, VISIT):
                 visit = visits.items[place : place + VISIT]
                 if visit[0] == activity:
-                    old = resolve(before.members, index, key, visit)
-                    if old != resolve(after.members, index, key, visit):
-                        _flag(stale, entry)
+                    key, level = visit_key(_key(stale, entries[number]), visit)
+                    old = member_reached(before.members, index, key, level, visit)
+                    if old != member_reached(after.members, index, key, level, visit):
+                        _flag(stale, entries[number])

@@ -4,13 +4,14 @@ All figures are integers, so their sums do not depend on how the entries are spr
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Bools, Ints, Longs
-from ..graph.lists import Arena, span
+from ..graph.lists import Arena, look_ahead, span
 from ..index.draws import WALK
 from ..index.pool import Pool, Spec
 from ..index.pools import pool_of
@@ -91,26 +92,34 @@ def _totals(
     users = shard.graph.users
     if roots is None and worth is None:
         return pool.members.holding.sizes[:users], pool.slots, count
-    entries = np.arange(pool.slots) if roots is None else np.flatnonzero(marked)
     if worth is None and spec.plan.kind == WALK:
         worth = np.ones(spec.plan.depth + 1, np.int64)
     worth = np.empty(0, np.int64) if worth is None else worth
-    return _sum_entries(pool.members.lists.arena, entries, worth, users), pool.slots, count
+    bounds = np.linspace(0, pool.slots, shard.threads + 1, dtype=np.int64).tolist()
+    parts = shard.in_parallel(
+        lambda part: _sum_entries(pool.members.lists.arena, *part, marked, worth, users),
+        pairwise(bounds),
+    )
+    return np.sum(parts, axis=0), pool.slots, count
 
 
 @kernel
-def _sum_entries(lists: Arena, entries: Longs, worth: Longs, users: int) -> Longs:
+def _sum_entries(
+    lists: Arena, first: int, last: int, marked: Bools, worth: Longs, users: int
+) -> Longs:
     totals = np.zeros(users, np.int64)
-    latest = np.full(users if len(worth) else 0, -1, np.int32)
-    for entry in entries:
+    for entry in range(first, last):
+        if len(marked) and not marked[entry]:
+            continue
         start, end = span(lists, entry)
-        for place in range(start, end):
-            user = unsigned32(lists.items[unsigned(place)])
-            if not len(worth):
-                totals[user] += 1
-            elif latest[user] != entry:
-                latest[user] = entry
-                totals[user] += worth[place - start]
+        members = lists.items[start:end]
+        for step in range(len(members)):
+            gain = 1
+            if len(worth):
+                gain = worth[step]
+                for earlier in range(step):
+                    gain *= members[earlier] != members[step]
+            totals[unsigned32(members[step])] += gain
     return totals
 
 
@@ -149,6 +158,7 @@ def _first_steps(
     first = 0
     for index in range(len(users)):
         for place in range(first, first + sizes[index]):
+            look_ahead(walks, entries, place, False)
             start = span(walks, entries[place])[0]
             step = 0
             while walks.items[start + step] != users[index]:
