@@ -1,4 +1,4 @@
-"""Peers, each in a process of its own. docs/benchmarks.md says what a peer's program must do."""
+"""Peers, each in a process of its own. docs/performance.md says what a peer's program must do."""
 
 import importlib.util
 import json
