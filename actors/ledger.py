@@ -18,6 +18,7 @@ from ..core.warm_up import warm_up
 from ..streams.codec import unpack_events
 from ..streams.positions import Positions, StalePositions
 from ..streams.store import Store, StoreError, StoreWriteError
+from . import memory
 from .errors import ShardLost
 from .metrics import CoordinatorMetrics
 from .turns import Turns
@@ -200,6 +201,7 @@ class Ledger:
             self._shards.claim()
             warm_up(self._shards, self._indexes)
             engine = self._create() if self.store.empty else self._restore()
+            memory.release(self._shards)
         except ShardLost:
             return
         except Exception as error:
@@ -248,8 +250,11 @@ class Ledger:
             return
         with self.turn(batch=True) as engine:
             state = engine.state()
+            memory.release(self._shards)
             self._checkpoint_owed = False
         self._try_checkpoint(state)
+        del state
+        memory.release_here()
 
     def _checkpoint_now(self, engine: Engine) -> None:
         """Store a change in the number of samples, which replaying the log would not repeat."""

@@ -5,6 +5,7 @@ That rewires the network, and its RR sets grow. So for memory, edges go and come
 """
 
 import contextlib
+import gc
 import json
 import tempfile
 import time
@@ -28,7 +29,7 @@ from .report import Table, timed
 _BACKLOG = 100_000
 _RATE, _PACED_SECONDS, _TICK = 1_000, 10, 0.005
 _QUERIES = 200
-_CHURN, _CHURN_STEPS = 1_000_000, 5
+_CHURN, _CHURN_STEPS = 2_000_000, 4
 
 
 class _Run:
@@ -45,6 +46,11 @@ class _Run:
         reply, seconds = timed(lambda: self.service.http.post("/v1/seeds", json={"k": 50}))
         assert len(reply.json()["seeds"]) == 50
         return 1000 * seconds
+
+    def probe(self) -> float:
+        """The milliseconds of a request that does nothing, after a pause as between queries."""
+        time.sleep(0.01)
+        return 1000 * timed(lambda: self.service.http.get("/healthz"))[1]
 
     def seconds_to_ready(self) -> float:
         """From Ray being up."""
@@ -131,7 +137,9 @@ def run(data: Path) -> Iterator[Table]:
             flags = ["--edges", file, "--undirected", "--data-dir", Path(folder) / topic]
             flags += ["--shards", shards, "--kafka", broker.address, "--topic", topic]
             with Service(*flags) as service:
-                yield _Run(broker, topic, service, Traffic(edges))
+                live = _Run(broker, topic, service, Traffic(edges))
+                gc.freeze()  # Or this process's collections would count as the service's delays.
+                yield live
 
         with Service():
             pass  # Caches the kernels.
@@ -159,6 +167,7 @@ def _latencies(live: _Run) -> Table:
     for what, taken in [
         ("Top 50 over HTTP, just after a change", first),
         ("The same again, at the same version", again),
+        ("`/healthz`, for the client's own share", [live.probe() for _ in range(_QUERIES)]),
         (f"Kafka to visible, at {_RATE:,} events a second", live.visibility()),
         (f"Top 50 over HTTP, at {_RATE:,} events a second", live.under_load()),
     ]:
