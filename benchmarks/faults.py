@@ -10,12 +10,16 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from tests.support.broker import Broker
 from tests.support.faults import VICTIMS, ordeal
 
 from .report import Table, timed
+
+# The traffic makes the network ever denser, and rounds ever slower.
+_ROUNDS_A_NETWORK = 10
 
 
 def run(data: Path) -> Iterator[Table]:
@@ -24,18 +28,21 @@ def run(data: Path) -> Iterator[Table]:
     victims = [VICTIMS[number % len(VICTIMS)] for number in range(rounds)]
     random.Random(seed).shuffle(victims)
     delays: dict[str, list[float]] = {victim: [] for victim in VICTIMS}
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Broker(Path(folder) / "broker") as broker,
-        ordeal(broker, Path(folder), seed) as trial,
-    ):
-        for number, victim in enumerate(victims, 1):
-            delay, seconds = timed(lambda victim=victim: trial.round(victim))
-            delays[victim].append(delay)
-            print(f"round {number} of {rounds}: {victim}, {seconds:.1f} s", file=sys.stderr)
-        trial.check_dead_letters()
+    done = events = 0
+    with tempfile.TemporaryDirectory() as root, Broker(Path(root) / "broker") as broker:
+        for first in range(0, rounds, _ROUNDS_A_NETWORK):
+            folder = Path(root) / str(first)
+            folder.mkdir()
+            with ordeal(broker, folder, seed + first) as trial:
+                for victim in victims[first : first + _ROUNDS_A_NETWORK]:
+                    delay, seconds = timed(partial(trial.round, victim))
+                    delays[victim].append(delay)
+                    done += 1
+                    print(f"round {done} of {rounds}: {victim}, {seconds:.1f} s", file=sys.stderr)
+                trial.check_dead_letters()
+                events += trial.version
     table = Table(
-        f"SIGKILL in {rounds} rounds of a stream of {trial.version:,} events",
+        f"SIGKILL in {rounds} rounds of streams of {events:,} events in all",
         ["Killed", "Rounds, all equal to the undisturbed run", "Caught up, median s", "Worst s"],
     )
     for victim, taken in delays.items():
