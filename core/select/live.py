@@ -28,6 +28,8 @@ _LEAST_SETS, _LEAST_FOR_COVER = 100_000, 16
 # Drawing this many members takes about half a second. A query draws more only if asked to, and
 # then away from the shards.
 _QUICK_MEMBERS = 2**25
+# Sets larger than this run through a dense core, where a member takes many times as long.
+_LIGHT_SET, _MOST_EFFORT = 32, 16
 _TRIAL_SETS = 512
 
 
@@ -168,7 +170,8 @@ class Live:
         members = sets * (1 if self.scope.options.hops else self._set_size)
         if members > pools.most_members(self.settings) or specs[0].per_root > 2**24:
             return False
-        if self.scope.quick and sets * self._set_size * len(specs) > _QUICK_MEMBERS:
+        effort = min(max(self._set_size / _LIGHT_SET, 1), _MOST_EFFORT)
+        if self.scope.quick and effort * sets * self._set_size * len(specs) > _QUICK_MEMBERS:
             raise CostlyQuery
         try:
             self._ensure(specs)

@@ -7,7 +7,7 @@ import pytest
 
 from seedstream.core.errors import CostlyQuery, InputError
 from seedstream.core.events import AddEdge, Move, parse_events
-from seedstream.core.queries import SeedsQuery, SpreadQuery
+from seedstream.core.queries import RegionSpec, SeedsQuery, SpreadQuery
 from seedstream.core.settings import Settings
 from tests.support.engines import ask, engine_of, resident_entries
 from tests.support.tiny import tiny
@@ -163,6 +163,14 @@ def test_quick_queries_refuse_what_would_hold_up_events(hubs):
     ):
         with pytest.raises(CostlyQuery):
             hubs.query(query, quick=True)
+
+
+def test_a_region_of_large_cascades_is_costly():
+    ring = [(user, (user + 1) % 300) for user in range(300)]
+    engine = engine_of(tiny(300, ring), samples_per_user=1)
+    engine.apply([Move(user, 1, 1) for user in range(300)])
+    with pytest.raises(CostlyQuery):
+        engine.query(SeedsQuery(k=1, region=RegionSpec(bbox=(0, 0, 2, 2))), quick=True)
 
 
 def test_the_sets_of_past_regions_do_not_pile_up():
