@@ -1,5 +1,6 @@
 import json
 import re
+import selectors
 import socket
 from contextlib import ExitStack
 
@@ -125,11 +126,24 @@ def test_a_large_body_is_refused_unread(http, monkeypatch):
     assert http.post("/v1/events", content=iter([b" " * 600] * 2)).status_code == 413
 
 
+def answered(connection):
+    with selectors.DefaultSelector() as selector:
+        selector.register(connection, selectors.EVENT_READ)
+        return bool(selector.select(0))
+
+
 def test_too_many_queries_are_refused_while_events_and_probes_go_on(http):
     with ExitStack() as stack:
-        for _ in range(limits.CONCURRENT_REQUESTS):
-            stack.enter_context(started_request(http, "/v1/seeds", 10))
-        until(lambda: http.get("/v1/status").status_code == 429)
+        held = set()
+
+        def full():
+            # The probe below takes a place too, and may crowd out a request that is on its way.
+            held.difference_update(each for each in list(held) if answered(each))
+            while len(held) < limits.CONCURRENT_REQUESTS:
+                held.add(stack.enter_context(started_request(http, "/v1/seeds", 10)))
+            return http.get("/v1/status").status_code == 429
+
+        until(full)
         assert http.post("/v1/seeds", json={"k": 1}).headers["retry-after"] == "1"
         assert http.post("/v1/events", json=[]).status_code == 200
         assert http.get("/readyz").status_code == 200
