@@ -1,7 +1,6 @@
 """Brightkite (Cho, Myers and Leskovec 2011), placed as by Malmi, Solin and Gionis (2015)."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -12,15 +11,9 @@ from seedstream.core.methods.simulate import simulate
 from seedstream.core.queries import Circle, RegionSpec
 from seedstream.core.settings import Settings
 from seedstream.core.snapshot import Snapshot
-from seedstream.streams.files import Inputs, load
 
 EDGES, LOCATIONS = "brightkite-edges.tsv.gz", "brightkite-locations.tsv.gz"
 DENVER = (39.74, -104.99)
-
-
-def read(data: Path) -> Dataset:
-    inputs = Inputs(edges=[(None, data / EDGES)], locations=data / LOCATIONS, undirected=True)
-    return load(inputs, Settings()).dataset
 
 
 def circle_of(dataset: Dataset, users: int, centre: tuple[float, float] = DENVER) -> RegionSpec:

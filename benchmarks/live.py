@@ -18,12 +18,11 @@ from typing import Any
 import numpy as np
 import psutil
 
-from seedstream.core.settings import Settings
-from seedstream.streams.files import Inputs, load
 from tests.support.broker import Broker
 from tests.support.service import Service, until
 from tests.support.traffic import Traffic, as_records, edge_pairs, held_back
 
+from .networks import real_network
 from .report import Table, timed
 
 _BACKLOG = 100_000
@@ -128,7 +127,7 @@ class _Run:
 
 def run(data: Path) -> Iterator[Table]:
     file = data / "gowalla-edges.txt.gz"
-    edges = edge_pairs(load(Inputs(edges=[(None, file)], undirected=True), Settings()).dataset)
+    edges = edge_pairs(real_network(data, "Gowalla"))
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder) / "broker") as broker:
 
         @contextlib.contextmanager

@@ -18,8 +18,8 @@ from seedstream.core.methods.simulate import simulate
 from seedstream.core.queries import SeedsQuery
 from seedstream.core.settings import Settings
 from seedstream.core.snapshot import Snapshot
-from seedstream.streams.files import Inputs, load
 
+from .networks import real_network
 from .report import Table, timed
 
 _K = 50
@@ -29,10 +29,7 @@ _RUNS = 2000
 
 
 def run(data: Path) -> Iterator[Table]:
-    dblp, netphy = (
-        load(Inputs(edges=[(None, data / name)], undirected=True), Settings()).dataset
-        for name in ("dblp-edges.txt.gz", "netphy.txt.gz")
-    )
+    dblp, netphy = real_network(data, "DBLP"), real_network(data, "NetPHY")
     yield _selection(dblp)
     table = Table(
         f"{_RUNS:,} cascades from the {_K} users of highest degree, on one core",

@@ -2,6 +2,7 @@
 
 NetHEPT and NetPHY: Chen, Wang and Yang 2009. Slashdot: Leskovec, Lang, Dasgupta and Mahoney 2009.
 Brightkite and Gowalla: Cho, Myers and Leskovec 2011; places by Malmi, Solin and Gionis 2015.
+DBLP: Yang and Leskovec 2012.
 """
 
 from pathlib import Path
@@ -17,6 +18,7 @@ _FILES = {
     "Slashdot": "slashdot.txt.gz",
     "Brightkite": "brightkite-edges.tsv.gz",
     "Gowalla": "gowalla-edges.txt.gz",
+    "DBLP": "dblp-edges.txt.gz",
 }
 
 BEST_SPREADS = {"NetHEPT": 967, "Slashdot": 17_750, "Brightkite": 9_020, "Gowalla": 35_770}

@@ -13,10 +13,10 @@ from seedstream.core.events import AddEdge, Event, Move, RemoveEdge
 from seedstream.core.queries import SeedsQuery
 from seedstream.core.settings import Settings
 from seedstream.core.warm_up import warm_up
-from seedstream.streams.files import Inputs, load
 from tests.support.service import Service
 
 from . import brightkite
+from .networks import real_network
 from .report import Table, timed
 
 _BATCH = 1_000
@@ -25,7 +25,7 @@ _QUERIES = 100
 
 def run(data: Path) -> Iterator[Table]:
     warm_up(indexes=("rr", "trees"))
-    dataset = brightkite.read(data)
+    dataset = real_network(data, "Brightkite")
     yield _events(dataset)
     yield _pmia(data)
     yield _over_http(data, dataset)
@@ -73,8 +73,7 @@ def _events(dataset: Dataset) -> Table:
 
 
 def _pmia(data: Path) -> Table:
-    inputs = Inputs(edges=[(None, data / "dblp-edges.txt.gz")], undirected=True)
-    engine = Engine.create(Settings(), load(inputs, Settings()).dataset)
+    engine = Engine.create(Settings(), real_network(data, "DBLP"))
     table = Table("pmia on DBLP, k = 50", ["Query", "Seconds", "Spread"])
     for name in ("first, growing the trees and the RR sets that score it", "again"):
         answer = engine.query(SeedsQuery(k=50, method="pmia"))

@@ -13,6 +13,7 @@ from seedstream.core.queries import CoverQuery, RegionSpec
 from seedstream.core.settings import Settings
 
 from . import brightkite
+from .networks import real_network
 from .report import Table
 
 _CASES = 200
@@ -22,7 +23,7 @@ _RUNS = (200, 1_000, 5_000)
 
 
 def run(data: Path) -> Iterator[Table]:
-    dataset = brightkite.read(data)
+    dataset = real_network(data, "Brightkite")
     rng = np.random.default_rng(0)
     counts: Counter[str] = Counter()
     ratios = []

@@ -12,6 +12,7 @@ from seedstream.core.settings import Settings
 from seedstream.core.warm_up import warm_up
 
 from . import brightkite
+from .networks import real_network
 from .report import Table
 
 _FRACTIONS = (0.1, 0.25, 0.5, 1.0)
@@ -27,7 +28,7 @@ _CASE = ["Audience", "J", "Seeds", "Simulated spread"]
 
 def run(data: Path) -> Iterator[Table]:
     warm_up(indexes=("rr", "trees"))
-    dataset = brightkite.read(data)
+    dataset = real_network(data, "Brightkite")
     regions = [brightkite.circle_of(dataset, users) for users in (1_000, 10_000)]
     regions.append(RegionSpec(bbox=(-180, -90, 180, 90)))
     for rule in ("wc", "trivalency"):
