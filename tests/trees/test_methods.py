@@ -5,7 +5,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from benchmarks import brightkite
+from benchmarks.networks import real_network
 from seedstream.core.errors import CostlyQuery, InputError
 from seedstream.core.queries import SeedsQuery
 from seedstream.core.trees import choosers
@@ -160,7 +160,7 @@ def test_ms_greedy_does_not_hold_up_events(monkeypatch):
 
 def test_brightkite_needs_as_many_seeds_as_in_an_independent_implementation(data, monkeypatch):
     monkeypatch.undo()
-    engine, _ = start(brightkite.read(data))
+    engine, _ = start(real_network(data, "Brightkite"))
     denver = {"bbox": [-105.5, 39.4, -104.5, 40.3]}
     answers = [ask(engine, "partition", fraction=f, region=denver) for f in (0.1, 0.25, 0.5)]
     assert [len(answer.seeds) for answer in answers] == [10, 37, 159]
