@@ -26,7 +26,7 @@ class Judge:
     """Forward simulation, which shares nothing with the indexes."""
 
     def __init__(self, dataset: Dataset, settings: Settings) -> None:
-        self._snapshot = Snapshot.of(dataset, settings, {})
+        self._snapshot = Snapshot(dataset, settings, {})
         self._numbers = {user: number for number, user in enumerate(dataset.users)}
 
     def audience(self, region: RegionSpec) -> Bools:

@@ -43,7 +43,7 @@ def run(data: Path) -> Iterator[Table]:
         ("DBLP", dblp, Settings(probability="trivalency")),
     ):
         model = f"{settings.model}, {settings.probability}"
-        table.add(name, model, *_race(Snapshot.of(dataset, settings, {})))
+        table.add(name, model, *_race(Snapshot(dataset, settings, {})))
     yield table
 
 

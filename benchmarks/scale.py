@@ -94,7 +94,7 @@ class _Counted:
     """Shards that count what the service's transport would carry."""
 
     def __init__(self, count: int) -> None:
-        self.count, self._shards = count, LocalShards(count)
+        self.count, self._shards = count, LocalShards.start(count)
         self.rounds = self.messages = self.bytes = 0
 
     def call(self, method: str, arguments: Sequence[tuple[Any, ...] | None]) -> list[Any]:

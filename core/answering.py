@@ -127,7 +127,7 @@ class _Asking:
     def _snapshot(self) -> "Snapshot":
         from .snapshot import Snapshot
 
-        return Snapshot.of(self._engine.dataset(), self._engine.settings, self._cache)
+        return Snapshot(self._engine.dataset(), self._engine.settings, self._cache)
 
     def _present(self, users: Users, field: str) -> Ints:
         """Lists such as these outlive users, so those who are not there are only noted."""

@@ -1,4 +1,4 @@
-"""Names for the array types that cross module boundaries."""
+"""The array types that cross module boundaries, and what NumPy lacks for them."""
 
 from typing import Any, TypeVar
 
@@ -24,3 +24,11 @@ def with_room(array: NDArray[_Item], length: int, fill: float = 0) -> NDArray[_I
     if fill:
         grown[len(array) :] = fill
     return grown
+
+
+def distinct(numbers: Ints) -> Ints:
+    """Each number once, in ascending order: many times quicker than `np.unique`, which hashes."""
+    numbers = np.sort(numbers)
+    first = np.ones(len(numbers), np.bool_)
+    first[1:] = numbers[1:] != numbers[:-1]
+    return numbers[first]

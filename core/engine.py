@@ -46,7 +46,7 @@ class Engine:
     def __init__(self, state: State, shards: Shards | None, progress: Progress) -> None:
         header = state.header
         self.settings, self.version = header.settings, header.version
-        self.shards = shards or LocalShards()
+        self.shards = shards or LocalShards.start()
         self.progress = progress
         self.directory = Directory(header, state.arrays["lats"], state.arrays["lons"])
         self._next_review = header.next_review

@@ -6,12 +6,12 @@ all shards at once and routes what they return, so it is written once for both t
 
 import os
 from collections.abc import Callable, Sequence
-from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, TypeVarTuple
 
 from .errors import CostlyQuery, InputError, OverBudget
 from .shard import Shard
 
-_Arguments = ParamSpec("_Arguments")
+_Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
 
 
@@ -28,9 +28,13 @@ class Shards(Protocol):
 class LocalShards:
     """Shards in this process, called in turn."""
 
-    def __init__(self, count: int = 1, threads: int | None = None) -> None:
-        self.count = count
-        self.shards = [Shard(number, count, threads or usable_cores()) for number in range(count)]
+    def __init__(self, shards: Sequence[Shard]) -> None:
+        self.shards, self.count = shards, len(shards)
+
+    @classmethod
+    def start(cls, count: int = 1, threads: int | None = None) -> "LocalShards":
+        """New shards, each by default with a thread for every core."""
+        return cls([Shard(number, count, threads or _usable_cores()) for number in range(count)])
 
     def call(self, method: str, arguments: Sequence[tuple[Any, ...] | None]) -> list[Any]:
         return [
@@ -39,17 +43,16 @@ class LocalShards:
         ]
 
 
-def usable_cores() -> int:
+def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def each(
     shards: Shards,
-    step: Callable[Concatenate[Shard, _Arguments], _Result],
-    *arguments: _Arguments.args,
-    **_: _Arguments.kwargs,
+    step: Callable[[Shard, *_Arguments], _Result],
+    *arguments: *_Arguments,
 ) -> list[_Result]:
-    """Run a step on every shard, with the same positional arguments."""
+    """Run a step on every shard, with the same arguments."""
     return shards.call("run", [(step, *arguments)] * shards.count)
 
 
@@ -63,13 +66,12 @@ def scatter(
 
 def near(
     shards: Shards,
-    coordination: Callable[Concatenate[Shards, _Arguments], _Result],
-    *arguments: _Arguments.args,
-    **_: _Arguments.kwargs,
+    coordination: Callable[[Shards, *_Arguments], _Result],
+    *arguments: *_Arguments,
 ) -> _Result:
     """Run coordination where it is cheapest: inside the shard if there is only one, in one call."""
     if shards.count > 1 or isinstance(shards, LocalShards):
-        return coordination(shards, *arguments, **_)
+        return coordination(shards, *arguments)
     result: _Result | Exception = each(shards, _alone, coordination, arguments)[0]
     if isinstance(result, Exception):
         raise result
@@ -77,10 +79,8 @@ def near(
 
 
 def _alone(shard: Shard, coordination: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    shards = LocalShards(0)
-    shards.count, shards.shards = 1, [shard]
     try:
-        return coordination(shards, *arguments)
+        return coordination(LocalShards([shard]), *arguments)
     except (InputError, CostlyQuery, OverBudget) as refusal:
         # A transport takes a raised error for a failed shard.
         return refusal

@@ -46,12 +46,7 @@ class Snapshot:
     dataset: Dataset
     settings: Settings
     cache: dict[str, Any]
-    """Per-user results that hold for this version. It is pickled, so it never holds edges."""
-
-    @classmethod
-    def of(cls, dataset: Dataset, settings: Settings, cache: dict[str, Any]) -> "Snapshot":
-        """The snapshot of a dataset. `cache` must be empty, or filled from the same version."""
-        return cls(dataset, settings, cache)
+    """Per-user results of this very version. It is pickled, so it never holds edges."""
 
     @property
     def size(self) -> int:

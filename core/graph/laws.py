@@ -65,6 +65,14 @@ def rate(probability: float) -> float:
 
 
 @inlined
+def below_rate(level: float, probability: float) -> bool:
+    """Whether `level` is below the rate, which lies between p and p / (1 - p)."""
+    if level * (1 - probability) >= probability:
+        return False
+    return level < probability or level < rate(probability)
+
+
+@inlined
 def _strengths(rows: Arena, row: int, even: bool) -> tuple[float, float, float]:
     """The least, largest and total strength in a row that is not empty."""
     start, end = span(rows, row)

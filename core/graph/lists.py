@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Array, Floats, Ints, Longs, with_room
 from ..errors import SeedstreamError
-from ..jit import inlined, kernel, lean_kernel
+from ..jit import inlined, lean_kernel
 from ..machine import prefetch, signed, unsigned
 
 START, SIZE, CAPACITY = 0, 1, 2
@@ -23,7 +23,6 @@ _LARGEST_ARENA = 2**32 - 1
 _BLOCK = 32
 # How many lists ahead a kernel asks for memory.
 _AHEAD = 8
-_BUFFER = 1024
 
 
 class Arena(NamedTuple):
@@ -113,26 +112,6 @@ class Lists:
         """Replace whole lists by those that lie end to end in `items`."""
         self.make_room(len(items) + len(items) // 4)
         _assign(self.arena, owners, sizes, items)
-
-    def transposed(self, count: int, stride: int = 1, among: Array | None = None) -> "Lists":
-        """For each item below `count`, the lists that hold it, each once.
-
-        Only every `stride`-th item counts, and only the lists that `among` marks.
-        """
-        among = np.empty(0, np.bool_) if among is None else among
-        # For each item, a place to write and the last list seen. Half the size of a head, they
-        # stay in the cache longer.
-        cursors = np.zeros((count, 2), np.uint32)
-        _transpose(self.arena, stride, among, cursors, np.empty(0, np.int32))
-        sizes = cursors[:, 0].astype(np.int64)
-        capacities = sizes + sizes // 4
-        total = int(capacities.sum())
-        lists = Lists.packed(capacities, np.empty(total + total // 4 + 1, np.int32))
-        lists.arena.used[0] = total
-        lists.sizes[:] = sizes
-        cursors[:, 0], cursors[:, 1] = lists.arena.heads[:, START], 0
-        _transpose(self.arena, stride, among, cursors, lists.arena.items)
-        return lists
 
 
 def _check_size(length: int) -> None:
@@ -286,42 +265,3 @@ def _assign(arena: Arena, owners: Ints, sizes: Longs, items: Ints) -> None:
         arena.heads[owner, SIZE] = size
         _copy(given, source, arena, signed(arena.heads[owner, START]), size)
         source += size
-
-
-@kernel
-def _transpose(
-    arena: Arena, stride: int, among: Array, cursors: NDArray[np.uint32], out: Ints
-) -> None:
-    """Advance an item's cursor for each list that holds it, writing to `out` unless that is empty.
-
-    Most lists are short, and a loop over each would mispredict its end. So they are copied, a
-    fixed number of items at a time, into a buffer that one long loop works off.
-    """
-    items, owners = np.empty(_BUFFER + _AHEAD, np.uint32), np.empty(_BUFFER + _AHEAD, np.uint32)
-    count, last = 0, len(arena.items) - 1
-    for owner in range(len(arena.heads)):
-        if len(among) == 0 or among[owner]:
-            place, end = span(arena, owner)
-            left = end - place if stride == 1 else (end - place) // stride
-            while left > 0:
-                for offset in range(_AHEAD):
-                    source = unsigned(min(place + offset * stride, last))
-                    items[unsigned(count + offset)] = arena.items[source]
-                    owners[unsigned(count + offset)] = owner
-                count += min(left, _AHEAD)
-                place, left = place + _AHEAD * stride, left - _AHEAD
-                if count >= _BUFFER:
-                    _advance(items, owners, count, cursors, out)
-                    count = 0
-    _advance(items, owners, count, cursors, out)
-
-
-@inlined
-def _advance(items: Array, owners: Array, count: int, cursors: Array, out: Ints) -> None:
-    for index in range(count):
-        item, owner = items[index], owners[index]
-        if cursors[item, 1] != owner + 1:
-            if len(out):
-                out[cursors[item, 0]] = owner
-            cursors[item, 0] += 1
-            cursors[item, 1] = owner + 1

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints, Longs, with_room
+from ..arrays import Array, Floats, Ints, Longs, distinct, with_room
 from .edits import KIND, OWNER, PURGE, Edits, edit_activities, edit_users
+from .inverted import inverted
 from .laws import LAW, Model, update_laws
 from .lists import Arena, Lists
 
@@ -101,12 +102,15 @@ class GraphPart:
         """Fill an empty part. `activity_channels` covers the activities of all shards."""
         self._ties = Lists.packed(packed.tie_counts, packed.tie_sources, packed.tie_values)
         layers = np.tile(self.model.is_layer, self.local_count(users))
-        self._rows_of_source = self._ties.transposed(users, among=layers)
-        self.edges = int(packed.tie_counts[layers].sum())
+        counts, sources = packed.tie_counts, packed.tie_sources
+        if not layers.all():
+            counts, sources = counts * layers, sources[np.repeat(layers, counts)]
+        self._rows_of_source = inverted(counts, sources, users)
+        self.edges = len(sources)
         self._members = Lists.packed(packed.member_counts, packed.members)
         self.memberships = len(packed.members)
         if self.memberships:
-            self._activities_of_user = self._members.transposed(users)
+            self._activities_of_user = inverted(packed.member_counts, packed.members, users)
         self._activity_channels = activity_channels[self.shard :: self.shards].copy()
         self.reach(users, len(activity_channels), self.model)
         self.edit_users(own_shares, np.arange(self.shard, users, self.shards, dtype=np.int32))
@@ -152,13 +156,13 @@ class GraphPart:
         owners = edits.table[:, OWNER]
         rows = self._rows_of_source.read(owners[edits.table[:, KIND] == PURGE])[1]
         followers = rows // max(self.channels, 1) * self.shards + self.shard
-        return np.unique(np.concatenate([self.own(owners), followers]))
+        return distinct(np.concatenate([self.own(owners), followers]))
 
     def activities_touched(self, edits: Edits) -> Ints:
         """This shard's activities whose members the edits may change."""
         owners, purges = edits.table[:, OWNER], edits.table[:, KIND] == PURGE
         left = self._activities_of_user.read(owners[purges])[1] * self.shards + self.shard
-        return np.unique(np.concatenate([owners[~purges], left]))
+        return distinct(np.concatenate([owners[~purges], left]))
 
     def edit_users(self, edits: Edits, touched: Ints) -> None:
         counts = np.array([self.edges])

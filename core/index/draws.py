@@ -1,8 +1,7 @@
 """One step backwards: whom entries reach from some of their members.
 
 A draw depends on the entry's key, the member's number and the member's rows, and on nothing else.
-Its *hits* are users, or *visits* to activities. An activity's owner resolves a visit to a member,
-so that users' rows need not know the sizes of activities.
+Its *hits* are users, or `visits` to activities.
 
 Draws are made a *wave* at a time and in stages, each of which asks for the memory that the next
 will read. One draw after another would spend most of its time waiting for the cache.
@@ -15,24 +14,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, Keys
-from ..graph.laws import ACTIVITIES, COINS, FEW, FEW_COINS, LOT, NOTHING, STRENGTH, rate
+from ..graph.laws import ACTIVITIES, COINS, FEW, FEW_COINS, LOT, NOTHING, STRENGTH, below_rate
 from ..graph.lists import Arena, span
 from ..graph.part import Rows
 from ..jit import inlined, lean_kernel
 from ..machine import prefetch, signed, unsigned, unsigned32
-from .hashing import Key, derive, likely_slot, slot, uniform
+from .hashing import NEXT_LOT, THINNING, Key, derive, likely_slot, slot, uniform
+from .visits import ALWAYS, PAIRS_ONLY, WHOLE
 
 CASCADE, THRESHOLD, WALK, CERTAIN = range(4)
 """The kinds of entry: RR sets under `ic` and `lt`, walks, and the users who never fail to reach."""
 
 WAVE = 256
-# The columns of a hit: which draw of the wave made it, and the user or activity. A visit has a
-# number of its own and a SHARE that is not 0: the user's `scale` times _WHOLE, or a code.
+# The columns of a hit: which draw of the wave made it, and the user or activity. A visit also has a
+# NUMBER, and a SHARE that is not 0.
 DRAW, REACHED, NUMBER, SHARE = range(4)
-_WHOLE = 2**30
-_ALWAYS, _PAIRS_ONLY = -1, -2
-VISIT = 4
-"""A stored visit is the activity, the user it comes from, its NUMBER and its SHARE."""
 
 # The inverse CDF starts from exp(-mean), so large means are thrown in lots. A full lot passes 64
 # darts with probability 1e-19.
@@ -40,8 +36,6 @@ _MOST_IN_LOT = 64
 # A wave ends early once it has this many hits.
 _ENOUGH = 8 * WAVE
 _SURE = 1 - 1e-12
-# Numbers for `derive` that keep one key's uses apart.
-_NEXT_LOT, _THINNING, _VISITING = -2, -3, -4
 
 _thread = threading.local()
 
@@ -257,26 +251,18 @@ def _long_way(
             place = start + slot(dart_key, end - start)
             if law.mode == ACTIVITIES:
                 number += 2**8
-                _hit(ties, hits, count, index, place, max(int(law.scale * _WHOLE), 1))
+                _hit(ties, hits, count, index, place, max(int(law.scale * WHOLE), 1))
                 hits[count, NUMBER] = number
                 count += 1
-            elif law.even or _below_rate(
-                uniform(derive(dart_key, _THINNING)) * law.darts / (end - start),
+            elif law.even or below_rate(
+                uniform(derive(dart_key, THINNING)) * law.darts / (end - start),
                 law.scale * ties.values[place, STRENGTH],
             ):
                 _hit(ties, hits, count, index, place, 0)
                 count += 1
         left -= mean
-        key = derive(key, _NEXT_LOT)
+        key = derive(key, NEXT_LOT)
     return count
-
-
-@inlined
-def _below_rate(level: float, probability: float) -> bool:
-    """Whether `level` is below the rate, which lies between p and p / (1 - p)."""
-    if level * (1 - probability) >= probability:
-        return False
-    return level < probability or level < rate(probability)
 
 
 @lean_kernel
@@ -296,7 +282,7 @@ def _one_each(rows: Rows, plan: Plan, wave: Wave, size: int) -> int:
                     place = start + slot(derive(key, 0), end - start)
                 else:
                     place = _by_strength(rows.ties, start, end, law, key)
-                _hit(rows.ties, wave.hits, count, index, place, _ALWAYS * law.activities)
+                _hit(rows.ties, wave.hits, count, index, place, ALWAYS * law.activities)
                 wave.hits[count, NUMBER] = step
                 count += 1
                 break
@@ -319,7 +305,7 @@ def _by_strength(ties: Arena, start: int, end: int, law: Any, key: Key) -> int:
     while True:
         dart_key = derive(key, attempt)
         place = start + slot(dart_key, end - start)
-        if uniform(derive(dart_key, _THINNING)) * law.top < ties.values[place, STRENGTH]:
+        if uniform(derive(dart_key, THINNING)) * law.top < ties.values[place, STRENGTH]:
             return place
         attempt += 1
 
@@ -334,42 +320,8 @@ def _certain(rows: Rows, wave: Wave, size: int) -> tuple[int, int]:
                 start, end = span(rows.ties, row)
                 for place in range(start, end):
                     if law.even or law.scale * rows.ties.values[place, STRENGTH] >= _SURE:
-                        _hit(
-                            rows.ties, wave.hits, count, index, place, _PAIRS_ONLY * law.activities
-                        )
+                        _hit(rows.ties, wave.hits, count, index, place, PAIRS_ONLY * law.activities)
                         wave.hits[count, NUMBER] = 0
                         count += 1
         index += 1
     return index, count
-
-
-@lean_kernel
-def resolve(members: Arena, owner: int, entry: Key, visit: Ints) -> int:
-    """The member whom a visit reaches in list `owner`, or -1."""
-    key, level = visit_key(entry, visit)
-    return member_reached(members, owner, key, level, visit)
-
-
-@inlined
-def visit_key(entry: Key, visit: Ints) -> tuple[Key, float]:
-    """A visit's key, and the least rate of darts on the activity at which it would have come."""
-    key = derive(derive(derive(entry, _VISITING), visit[1]), visit[2])
-    return key, uniform(key) * rate(visit[3] / _WHOLE) if visit[3] > 0 else 0.0
-
-
-@inlined
-def member_reached(members: Arena, owner: int, key: Key, level: float, visit: Ints) -> int:
-    user, share = visit[1], visit[3]
-    start, end = span(members, owner)
-    others = end - start - 1
-    if others < 1 or (share == _PAIRS_ONLY and others > 1):
-        return -1
-    # The darts came at the rate for one other member; each of more has a smaller chance.
-    if share > 0 and not _below_rate(level / others, share / _WHOLE / others):
-        return -1
-    attempt = 0
-    while True:
-        member = members.items[start + slot(derive(key, attempt), others + 1)]
-        if member != user:
-            return signed(member)
-        attempt += 1

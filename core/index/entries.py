@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Ints, Longs, with_room
+from ..graph.inverted import inverted, without_repeats
 from ..graph.lists import SIZE, Arena, Lists, look_ahead, remove, span
 from ..jit import kernel, lean_kernel
 from ..machine import signed, unsigned, unsigned32
@@ -16,12 +17,12 @@ _OLD, _NEW = 1, 2
 class Entries:
     """`lists[entry]` holds an entry; `holding[vertex]` the entries that contain it, each once.
 
-    A vertex is every `stride`-th item of an entry. Neither kind of list has a meaningful order,
-    except that a walk is in the order of its steps.
+    A vertex is every `stride`-th item of an entry. Only with `repeats` may an entry hold one
+    twice. An entry keeps the order of its items; the inverted lists have no meaningful order.
     """
 
-    def __init__(self, stride: int) -> None:
-        self._stride = stride
+    def __init__(self, stride: int, *, repeats: bool = False) -> None:
+        self._stride, self._repeats = stride, repeats
         self.lists = Lists()
         self.holding = Lists()
         self._marks = np.zeros(0, np.uint8)
@@ -38,8 +39,12 @@ class Entries:
             given, sizes = sizes, np.zeros(count, np.int64)
             sizes[entries] = given
         self.lists = Lists.packed(sizes, items)
-        self.holding = self.lists.transposed(vertices, self._stride)
         self.size = len(items)
+        if self._stride > 1:
+            sizes, items = sizes // self._stride, items[:: self._stride].copy()
+        if self._repeats:
+            sizes, items = without_repeats(sizes, items, vertices)
+        self.holding = inverted(sizes, items, vertices)
 
     def replace(self, entries: Ints, sizes: Longs, items: Ints) -> None:
         """Replace distinct entries, changing the inverted index only where they differ."""

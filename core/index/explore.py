@@ -14,20 +14,8 @@ from ..graph.lists import Arena
 from ..graph.part import Rows
 from ..jit import inlined, kernel, lean_kernel
 from ..machine import prefetch, signed, unsigned, unsigned32
-from .draws import (
-    DRAW,
-    NUMBER,
-    REACHED,
-    SHARE,
-    WALK,
-    WAVE,
-    Plan,
-    Wave,
-    draw,
-    entry_key,
-    expect,
-    resolve,
-)
+from .draws import DRAW, NUMBER, REACHED, SHARE, WALK, WAVE, Plan, Wave, draw, entry_key, expect
+from .visits import resolve
 
 # The columns of a task: bring VERTEX into an entry, which ENTRY numbers within its job. From VERTEX
 # on, a task is a visit, unless its last column is 0. Then it is a user, who may have to WAIT.

@@ -11,6 +11,9 @@ from ..machine import signed, unsigned
 Key = int
 """In kernels, a uint64."""
 
+NEXT_LOT, THINNING, VISITING, ROOTING = -2, -3, -4, -6
+"""Numbers for `derive` that keep one key's uses apart."""
+
 _GOLDEN = unsigned(0x9E3779B97F4A7C15)
 _ONE = unsigned(1)
 

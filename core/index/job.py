@@ -10,7 +10,7 @@ from ..graph.lists import Lists
 from ..graph.part import GraphPart
 from ..jit import kernel, lean_kernel
 from ..machine import unsigned32
-from .draws import VISIT, WALK, Plan, wave_for
+from .draws import WALK, Plan, wave_for
 from .explore import (
     ENTRY,
     HANDED,
@@ -30,6 +30,7 @@ from .explore import (
     Site,
     explore,
 )
+from .visits import VISIT
 
 _thread = threading.local()
 # More lanes make wider waves, which pays as long as their marks stay in the processor's cache.

@@ -9,13 +9,12 @@ from ..arrays import Bools, Ints, with_room
 from ..graph.part import GraphPart
 from ..graph.update import Change
 from ..jit import lean_kernel
-from .draws import VISIT, Plan, entry_key, wave_for
+from .draws import WALK, Plan, entry_key, wave_for
 from .entries import Entries
-from .hashing import derive, uniform
+from .hashing import ROOTING, derive, uniform
 from .job import Grown
 from .stale import Stale, find_by_activities, find_by_users
-
-_ROOTING = -6
+from .visits import VISIT
 
 
 class Spec(NamedTuple):
@@ -41,10 +40,12 @@ class Pool:
         """By position; -1 where vacant."""
         self.positions = np.empty(0, np.int32)
         """By local user number; -1 for those who are no roots."""
-        self._vacant: list[int] = []
+        self._vacated: list[int] = []
+        self._unused = 0
+        """The first position that has never had a root."""
         self._stale = np.zeros(0, np.bool_)
-        self.members = Entries(1)
-        self.visits = Entries(VISIT)
+        self.members = Entries(1, repeats=spec.plan.kind == WALK)
+        self.visits = Entries(VISIT, repeats=True)
         self.count = 0
         """The number of entries."""
         self.upkeep = 0
@@ -89,12 +90,12 @@ class Pool:
         """Returns the new entries, to be grown."""
         if not len(users):
             return users
-        first = len(self.roots)
-        if len(users) > len(self._vacant):
-            self.roots = with_room(self.roots, first + len(users) - len(self._vacant), -1)
-            self._vacant += range(len(self.roots) - 1, first - 1, -1)
-        positions = np.array(self._vacant[: -len(users) - 1 : -1], np.int32)
-        del self._vacant[-len(users) :]
+        reused = self._vacated[-len(users) :]
+        del self._vacated[-len(users) :]
+        first, self._unused = self._unused, self._unused + len(users) - len(reused)
+        fresh = np.arange(first, self._unused, dtype=np.int32)
+        positions = np.concatenate([np.array(reused, np.int32), fresh])
+        self.roots = with_room(self.roots, self._unused, -1)
         self.reach()
         self.roots[positions] = users
         self.positions[users // self._graph.shards] = positions
@@ -111,7 +112,7 @@ class Pool:
         self.replace(entries, Grown(none, entries[:0], none, entries[:0]))
         self.count -= len(entries)
         self.roots[positions] = self.positions[users // self._graph.shards] = -1
-        self._vacant += positions.tolist()
+        self._vacated += positions.tolist()
 
     def entries_at(self, positions: Ints) -> Ints:
         entries = np.empty(len(positions) * self.spec.width, np.int32)
@@ -160,7 +161,7 @@ def _entries_at(roots: Ints, positions: Ints, seed: int, per_root: float, entrie
     count = 0
     for position in positions:
         # The last entry is the one that a fraction leaves to chance.
-        chance = uniform(derive(entry_key(seed, roots[position], width - 1), _ROOTING))
+        chance = uniform(derive(entry_key(seed, roots[position], width - 1), ROOTING))
         for replica in range(width - (chance >= per_root - (width - 1))):
             entries[count] = position * width + replica
             count += 1

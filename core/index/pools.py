@@ -12,35 +12,16 @@ from ..arrays import Ints
 from ..errors import OverBudget
 from ..geo.regions import Region
 from ..graph.update import Change
-from ..settings import Settings
 from ..shard import Shard
 from ..shards import Shards, each, scatter
+from .budget import Usage, most_members, surplus
 from .draws import WALK
 from .job import Found, Grown, Job
 from .pool import Pool, Spec
 
 _NAME = "pools"
-# A member takes 4 bytes in its entry and 4 in the inverted index, a quarter more as room to grow,
-# and about as much again for a moment while a pool is built or repacked.
-_BYTES_PER_MEMBER = 16
 # Fewer entries than this are not worth a thread of their own.
 _LEAST_PER_JOB = 256
-# Every kept pool slows events. Those of the latest query are kept at any size that fits, and older
-# ones up to this many times the size of the resident pools.
-_LATEST_POOLS, _MOST_QUERY_POOLS, _OLDER_SHARE = 4, 64, 2
-
-
-def most_members(settings: Settings) -> int:
-    """How large one of the two resident pools may be."""
-    return min(settings.sample_memory_mb * 2**20 // _BYTES_PER_MEMBER // 2, 2**30)
-
-
-class Usage(NamedTuple):
-    """A pool's figures."""
-
-    entries: int
-    size: int
-    upkeep: int
 
 
 class _Reply(NamedTuple):
@@ -136,35 +117,14 @@ def _grow(
     totals = {
         spec: Usage(*map(sum, zip(*(u[spec] for u in usages), strict=True))) for spec in usages[0]
     }
-    _keep_to_budget(shards, totals, replies[0].most, needed, keep)
-    return grown, totals
-
-
-def _keep_to_budget(
-    shards: Shards,
-    totals: dict[Spec, Usage],
-    most: int,
-    needed: Sequence[Spec],
-    keep: Sequence[Spec],
-) -> None:
-    """Drop the pools of past queries that no longer fit, or that cost more to keep than to make."""
-    sets = {spec: usage for spec, usage in totals.items() if spec.plan.kind != WALK}
-    kept = [spec for spec in sets if spec.audience is None or spec in (*needed, *keep)]
-    if any(sets[spec].size > most for spec in kept):
+    try:
+        unwanted = surplus(totals, replies[0].most, (*needed, *keep))
+    except OverBudget:
         drop(shards, list(needed) or list(totals))
-        raise OverBudget
-    room = 2 * most - sum(sets[spec].size for spec in kept)
-    allowance = _OLDER_SHARE * sum(sets[spec].size for spec in sets if spec.audience is None)
-    dropped = []
-    for age, spec in enumerate(spec for spec in reversed(sets) if spec not in kept):
-        _, size, upkeep = sets[spec]
-        affordable = age < _LATEST_POOLS or (size <= allowance and age < _MOST_QUERY_POOLS)
-        if affordable and upkeep <= size <= room:
-            room, allowance = room - size, allowance - size
-        else:
-            dropped.append(spec)
-    if dropped:
-        drop(shards, dropped)
+        raise
+    if unwanted:
+        drop(shards, unwanted)
+    return grown, totals
 
 
 def _held(shard: Shard) -> list[Spec]:

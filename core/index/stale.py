@@ -9,22 +9,9 @@ from ..graph.lists import Arena, look_ahead, span
 from ..graph.part import ActivityCopy, Rows, UserCopy
 from ..jit import inlined, kernel, lean_kernel
 from ..machine import prefetch, signed, unsigned, unsigned32
-from .draws import (
-    DRAW,
-    NUMBER,
-    REACHED,
-    SHARE,
-    VISIT,
-    WALK,
-    WAVE,
-    Plan,
-    Wave,
-    draw,
-    entry_key,
-    member_reached,
-    visit_key,
-)
+from .draws import DRAW, NUMBER, REACHED, SHARE, WALK, WAVE, Plan, Wave, draw, entry_key
 from .hashing import Key, derive
+from .visits import VISIT, member_reached, visit_key
 
 
 class Stale(NamedTuple):

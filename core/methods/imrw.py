@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..index import pools
+from ..index.budget import most_members
 from ..index.draws import WALK, Plan
 from ..index.pool import Spec
 from ..parsing import check_range
@@ -34,9 +35,7 @@ class WalkOptions(Options, frozen=True):
 
 def walks(settings: Settings, users: int) -> Spec:
     """The pool of stored walks, if it fits in memory."""
-    if users * settings.walks_per_user * (settings.walk_length + 1) > 2 * pools.most_members(
-        settings
-    ):
+    if users * settings.walks_per_user * (settings.walk_length + 1) > 2 * most_members(settings):
         raise InputError(
             f"{settings.walks_per_user:,} walks of {settings.walk_length} steps at each of "
             f"{users:,} users do not fit in the sample_memory_mb setting of "

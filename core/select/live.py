@@ -11,6 +11,7 @@ from ..arrays import Bools, Ints
 from ..errors import CostlyQuery, EmptyRegionError, InputError, OverBudget
 from ..geo.regions import Region
 from ..index import pools
+from ..index.budget import Usage, most_members
 from ..index.draws import CERTAIN, Plan
 from ..index.pool import Spec
 from ..methods.base import Options
@@ -109,7 +110,7 @@ class Live:
         self._ensure([spec])
         return Samples(self.shards, spec, self.members)
 
-    def _ensure(self, specs: Sequence[Spec]) -> list[pools.Usage]:
+    def _ensure(self, specs: Sequence[Spec]) -> list[Usage]:
         # Naming the pools in use keeps them from being dropped to make room.
         in_use = [samples.spec for samples in self._samples.values()]
         return pools.ensure(self.shards, specs, self.region, keep=in_use)
@@ -147,7 +148,7 @@ class Live:
         wanted = max(_LEAST_SETS / self.size, _LEAST_FOR_COVER if self.scope.covering else 0)
         if wanted <= per_user:
             return per_user
-        most = min(_QUICK_MEMBERS, pools.most_members(self.settings)) / 2 / self._set_size
+        most = min(_QUICK_MEMBERS, most_members(self.settings)) / 2 / self._set_size
         # Powers of two, so that a pool that was kept still serves when the audience has changed.
         power = min(math.ceil(math.log2(wanted)), math.floor(math.log2(most / self.size)))
         return max(per_user, min(2.0**power, sizing.MOST_PER_ROOT))
@@ -168,7 +169,7 @@ class Live:
     def _fits(self, specs: list[Spec]) -> bool:
         sets = specs[0].per_root * self.size
         members = sets * (1 if self.scope.options.hops else self._set_size)
-        if members > pools.most_members(self.settings) or specs[0].per_root > 2**24:
+        if members > most_members(self.settings) or specs[0].per_root > 2**24:
             return False
         effort = min(max(self._set_size / _LIGHT_SET, 1), _MOST_EFFORT)
         if self.scope.quick and effort * sets * self._set_size * len(specs) > _QUICK_MEMBERS:

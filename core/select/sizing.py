@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Longs
 from ..errors import OverBudget
 from ..index import pools
+from ..index.budget import most_members
 from ..index.draws import CASCADE, THRESHOLD, Plan
 from ..index.pool import Spec
 from ..methods.base import Problem
@@ -54,7 +55,7 @@ def resident(settings: Settings, per_user: float) -> list[Spec]:
 
 def review(shards: Shards, settings: Settings, users: int, current: float | None) -> Sizing:
     """Size the resident pools from a few thousand trial sets. A pure function of the graph."""
-    most = pools.most_members(settings)
+    most = most_members(settings)
     chosen = settings.samples_per_user
     set_size, share = _pilot(shards, settings, users) if users else (1.0, 1.0)
     users = max(users, 1)
@@ -77,7 +78,7 @@ def _rounded(per_user: float) -> float:
 
 def _pilot(shards: Shards, settings: Settings, users: int) -> tuple[float, float]:
     """The mean size of a set, and the share of sets that the best users cover."""
-    most = min(_PILOT_MEMBERS, pools.most_members(settings) / 4)
+    most = min(_PILOT_MEMBERS, most_members(settings) / 4)
     # A few sets first, as each may hold most of the network.
     set_size, share = _trial(shards, settings, users, min(max(most / users, 128), _PILOT_SETS))
     if most / set_size > 256 and most / users < _PILOT_SETS:

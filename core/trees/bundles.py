@@ -47,11 +47,3 @@ def by_owner(numbers: Ints, shards: int) -> list[tuple[Ints] | None]:
     """User or activity numbers as each shard's argument to a step; None where it has none."""
     parts = [numbers[numbers % shards == shard] for shard in range(shards)]
     return [(part,) if len(part) else None for part in parts]
-
-
-def distinct(numbers: Ints) -> Ints:
-    """Each number once, in ascending order: many times quicker than `np.unique`, which hashes."""
-    numbers = np.sort(numbers)
-    first = np.ones(len(numbers), np.bool_)
-    first[1:] = numbers[1:] != numbers[:-1]
-    return numbers[first]

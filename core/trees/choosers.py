@@ -5,13 +5,12 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Ints, distinct
 from ..errors import CostlyQuery, InputError
 from ..methods.base import Chooser, Problem
 from ..select.live import Live
 from ..shards import each
 from . import greedy, resident, survey
-from .bundles import distinct
 from .forest import USER, Branches, plant
 from .greedy import CHOSEN, EVALUATIONS, EXHAUSTED, NEEDS_CANDIDATES, REACHED
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, Longs
-from ..graph.lists import SIZE, Arena, span
+from ..graph.lists import Arena, span
 from ..jit import inlined, kernel, lean_kernel
 from .bundles import Bundle
 from .ties import CERTAIN, TIE, probability
@@ -153,46 +153,3 @@ def mark_stale(
             if reaches[node] * offer >= least or (node > 0 and offers[parent] > 0):
                 stale[index] = True
                 break
-
-
-@lean_kernel
-def compare(trees: Arena, new: Bundle, marks: Bools, lost: Ints, won: Ints) -> tuple[int, int]:
-    """List (member, root) for each member that a tree loses or wins, and return the two counts.
-
-    `marks` is by user, and false before and after.
-    """
-    losses = wins = first = 0
-    for index in range(len(new.owners)):
-        root, last = new.owners[index], first + new.sizes[index]
-        start, end = span(trees, root)
-        for place in range(start, end, NODE):
-            marks[trees.items[place]] = True
-        for place in range(first, last, NODE):
-            if not marks[new.items[place]]:
-                won[0, wins], won[1, wins] = new.items[place], root
-                wins += 1
-            marks[new.items[place]] = False
-        for place in range(start, end, NODE):
-            if marks[trees.items[place]]:
-                lost[0, losses], lost[1, losses] = trees.items[place], root
-                losses += 1
-                marks[trees.items[place]] = False
-        first = last
-    return losses, wins
-
-
-@lean_kernel
-def forget(influencees: Arena, members: Ints, roots: Ints, marks: Bools) -> None:
-    """Take roots out of their members' lists, in one pass for each run of equal members."""
-    for index in range(len(members)):
-        marks[roots[index]] = True
-        if index + 1 < len(members) and members[index + 1] == members[index]:
-            continue
-        start, end = span(influencees, members[index])
-        kept = start
-        for place in range(start, end):
-            root = influencees.items[place]
-            influencees.items[kept] = root
-            kept += not marks[root]
-            marks[root] = False
-        influencees.heads[members[index], SIZE] = kept - start

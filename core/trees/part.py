@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Ints, with_room
+from ..arrays import Bools, Ints, distinct, with_room
 from ..graph.lists import Arena, Lists
+from ..index.entries import Entries
 from ..shard import Shard
 from . import growth
-from .bundles import Bundle, distinct, joined
+from .bundles import Bundle, joined
 from .cells import CellLists, Ranking, Tally
 from .growth import NODE, Ties
 from .ties import CERTAIN, TIE, cutoff, strong_ties
@@ -39,11 +40,9 @@ class TreePart:
         self.shard = shard
         self.least = cutoff(shard.settings.threshold)
         self.ties = Lists()
-        self.trees = Lists()
-        """Both by local user number."""
-        self.influencees = Lists()
-        """By global user number: the local numbers of the roots whose trees hold the user."""
-        self.nodes = 0
+        """By local user number."""
+        self.trees = Entries(NODE)
+        """By the root's local number. The inverted index lists each user's influencees."""
         self.tally = Tally()
         self.cells = CellLists(shard.quadtree, self.tally)
         self.grown: list[Bundle] = []
@@ -54,7 +53,7 @@ class TreePart:
 
     @property
     def nbytes(self) -> int:
-        parts = (self.ties, self.trees, self.influencees, self.tally, self.cells, self._tops)
+        parts = (self.ties, self.trees, self.tally, self.cells, self._tops)
         return sum(part.nbytes for part in parts)
 
     def reach(self) -> None:
@@ -62,9 +61,9 @@ class TreePart:
         graph = self.shard.graph
         own = graph.local_count(graph.users)
         self.ties.reach(own)
-        self.trees.reach(own)
+        self.trees.lists.reach(own)
         self._tops = with_room(self._tops, own)
-        self.influencees.reach(graph.users)
+        self.trees.holding.reach(graph.users)
         self.tally.reach(graph.users)
 
     def retie(self, users: Ints, members: Arena, room: int) -> tuple[Ints, Ints, int]:
@@ -86,11 +85,12 @@ class TreePart:
     def stale(self, changed: Ints, tops: Ints) -> Ints:
         """The roots, by global number, whose trees may differ now that these users' ties do."""
         users = self.shard.graph.users
-        roots = distinct(self.influencees.read(changed)[1])
+        roots = distinct(self.trees.holding.read(changed)[1])
         offers = np.zeros(users)
         offers[changed] = np.maximum(tops, 1) / CERTAIN
         stale = np.zeros(len(roots), np.bool_)
-        growth.mark_stale(self.trees.arena, roots, offers, self.least, np.empty(users), stale)
+        trees = self.trees.lists.arena
+        growth.mark_stale(trees, roots, offers, self.least, np.empty(users), stale)
         return roots[stale] * self.shard.count + self.shard.number
 
     def grow(self, roots: Ints, borrowed: Bundle | None, room: int) -> int:
@@ -119,20 +119,19 @@ class TreePart:
 
     def install(self) -> None:
         """Take the grown trees, in ascending order of their roots, as the first."""
-        sizes = np.zeros(len(self.trees.sizes), np.int64)
+        roots, sizes, _ = joined([part._replace(items=part.items[:0]) for part in self.grown])
         total = sum(len(bundle.items) for bundle in self.grown)
         # The spare end costs nothing until it is used, and saves the first event from repacking.
         items = np.empty(total + total // 2, np.int32)
         end = total
         while self.grown:
             bundle = self.grown.pop()
-            sizes[bundle.owners // self.shard.count] = bundle.sizes
             items[end - len(bundle.items) : end] = bundle.items
             end -= len(bundle.items)
-        self.trees = Lists.packed(sizes, items[:total])
-        self.trees.arena = self.trees.arena._replace(items=items)
-        self.influencees = self.trees.transposed(self.shard.graph.users, NODE)
-        self.nodes = total // NODE
+        shard, trees = self.shard, self.trees
+        count = len(trees.lists.sizes)
+        trees.fill(count, roots // shard.count, sizes, items[:total], shard.graph.users)
+        trees.lists.arena = trees.lists.arena._replace(items=items)
 
     def replace(self, removed: Ints) -> int:
         """Put the grown trees in the old ones' places, and drop those of removed users.
@@ -144,14 +143,6 @@ class TreePart:
         new = joined([*self.grown, gone])
         new = new._replace(owners=new.owners // shard.count)
         self.grown = []
-        lost = np.empty((2, int(self.trees.sizes[new.owners].sum()) // NODE), np.int32)
-        won = np.empty((2, len(new.items) // NODE), np.int32)
-        marks = np.zeros(shard.graph.users, np.bool_)
-        losses, wins = growth.compare(self.trees.arena, new, marks, lost, won)
-        order = np.argsort(lost[0, :losses])
-        growth.forget(self.influencees.arena, lost[0, order], lost[1, order], marks)
-        self.influencees.append(won[0, :wins], won[1, :wins])
-        self.trees.assign(*new)
+        self.trees.replace(*new)
         shard.quadtree.touch(new.owners)
-        self.nodes += wins - losses
-        return self.nodes
+        return self.trees.size // NODE

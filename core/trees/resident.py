@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .. import limits
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, distinct
 from ..errors import InputError
 from ..geo.quadtree import ROOT
 from ..graph.lists import SIZE
 from ..progress import Progress, silent
 from ..shard import Shard
 from ..shards import Shards, each, scatter
-from .bundles import Bundle, by_owner, distinct, joined, read
+from .bundles import Bundle, by_owner, joined, read
 from .part import TreePart
 from .ties import CERTAIN, TIE, largest_activity
 
@@ -203,7 +203,7 @@ def _install(shard: Shard) -> None:
 
 def _rank_cells(shard: Shard) -> None:
     part = part_of(shard)
-    part.cells.ranking(ROOT, part.trees.arena)
+    part.cells.ranking(ROOT, part.trees.lists.arena)
 
 
 def _activities_of(shard: Shard, users: Ints) -> Ints:

@@ -19,7 +19,7 @@ def open_by_trees(shard: Shard, region: Region | None, allowed: Bools) -> Ints:
     """Begin a query by adding up the trees of its audience. Returns all allowed influencers."""
     part = part_of(shard)
     roots = shard.users_in(region) // shard.count
-    ranking = part.tally.of_trees(part.trees.arena, roots)
+    ranking = part.tally.of_trees(part.trees.lists.arena, roots)
     part.survey = Survey(_flags(len(shard.present), roots), allowed, [ranking])
     return ranking.users[allowed[ranking.users]]
 
@@ -35,8 +35,9 @@ def open_by_cells(shard: Shard, region: Region | None, allowed: Bools) -> None:
     else:
         cells, others = quadtree.partition(region)
         roots = _flags(len(shard.present), np.concatenate((quadtree.members(cells), others)))
-    rankings = [part.cells.ranking(cell, part.trees.arena) for cell in cells.tolist()]
-    rankings.append(part.tally.of_trees(part.trees.arena, others))
+    trees = part.trees.lists.arena
+    rankings = [part.cells.ranking(cell, trees) for cell in cells.tolist()]
+    rankings.append(part.tally.of_trees(trees, others))
     part.survey = Survey(roots, allowed, rankings)
 
 
@@ -61,14 +62,14 @@ def cut_branches(shard: Shard, users: Ints) -> Branches:
     part, graph = part_of(shard), shard.graph
     assert part.survey is not None
     held = np.zeros(len(part.survey.roots), np.bool_)
-    _mark_influencees(part.influencees.arena, users, held)
+    _mark_influencees(part.trees.holding.arena, users, held)
     roots = np.flatnonzero(held & part.survey.roots).astype(np.int32)
-    room = int(part.trees.sizes[roots].sum()) // NODE
+    room = int(part.trees.lists.sizes[roots].sum()) // NODE
     members, climbs, chances = (np.empty(room, np.int32) for _ in range(3))
     branches = Branches(members, climbs, chances, np.zeros(len(roots), np.int64))
     places = np.empty(graph.users, np.int64)
-    wanted = _flags(graph.users, users)
-    size = _cut(part.trees.arena, roots, wanted, graph.model.threshold_model, places, branches)
+    trees, wanted = part.trees.lists.arena, _flags(graph.users, users)
+    size = _cut(trees, roots, wanted, graph.model.threshold_model, places, branches)
     return Branches(members[:size], climbs[:size], chances[:size], branches.ceilings)
 
 

@@ -130,7 +130,7 @@ def test_any_events_on_any_layout(seed, users, model, rule, per_user):
             done += size
         assert held_network(engine) == plain_network(events)
         results.append((resident_entries(engine), answers(engine)))
-    rebuilt = Engine.restore(engine.state(), LocalShards(rng.choice([1, 2]), 1))
+    rebuilt = Engine.restore(engine.state(), LocalShards.start(rng.choice([1, 2]), 1))
     rebuilt.prepare(["rr", "walks"])
     assert results == [(resident_entries(rebuilt), answers(rebuilt))] * 3
 
@@ -144,7 +144,7 @@ def test_a_hub_comes_and_goes(rule):
     engine.apply([AddEdge(*pair) for leaf in leaves for pair in (("hub", leaf), (leaf, "hub"))])
     for events in ([RemoveEdge("hub", leaf) for leaf in leaves[::3]], [RemoveUser("hub")]):
         engine.apply(events)
-        rebuilt = Engine.restore(engine.state(), LocalShards(2))
+        rebuilt = Engine.restore(engine.state(), LocalShards.start(2))
         rebuilt.prepare()
         assert resident_entries(engine) == resident_entries(rebuilt)
     assert engine.status().edges == 0

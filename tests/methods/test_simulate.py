@@ -25,7 +25,7 @@ def mixed():
 def run(dataset, settings, seeds, runs, audience=None, **options):
     everyone = np.arange(len(dataset.users))
     counted = np.isin(everyone, everyone if audience is None else audience)
-    snapshot = Snapshot.of(dataset, settings, {})
+    snapshot = Snapshot(dataset, settings, {})
     return simulate(snapshot, np.array(seeds, np.int32), counted, runs, **options)
 
 

@@ -17,7 +17,7 @@ from tests.support.traffic import described, local_answer
 
 def restored(store, shards):
     stored = store.load()
-    engine = Engine.restore(stored.state, LocalShards(shards))
+    engine = Engine.restore(stored.state, LocalShards.start(shards))
     for events in stored.batches():
         engine.apply(events)
     return engine

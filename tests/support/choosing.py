@@ -13,7 +13,7 @@ from tests.support.tiny import tiny
 
 
 def snapshot_of(dataset, cache=None, **settings):
-    return Snapshot.of(dataset, Settings(**settings), {} if cache is None else cache)
+    return Snapshot(dataset, Settings(**settings), {} if cache is None else cache)
 
 
 def chooser(snapshot, name, *, audience=None, include=(), exclude=(), **options):

@@ -4,7 +4,8 @@ import msgspec
 import numpy as np
 
 from seedstream.core.engine import Engine
-from seedstream.core.index.draws import VISIT, WALK
+from seedstream.core.index.draws import WALK
+from seedstream.core.index.visits import VISIT
 from seedstream.core.parsing import parse
 from seedstream.core.queries import CoverQuery, SeedsQuery, SpreadQuery
 from seedstream.core.settings import Settings
@@ -12,7 +13,7 @@ from seedstream.core.shards import LocalShards
 
 
 def engine_of(dataset=None, shards=1, threads=1, **settings):
-    return Engine.create(Settings(**settings), dataset, LocalShards(shards, threads))
+    return Engine.create(Settings(**settings), dataset, LocalShards.start(shards, threads))
 
 
 def ask(engine, **fields):

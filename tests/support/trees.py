@@ -22,7 +22,7 @@ METHODS = ("ms-greedy", "bound", "partition", "pmia")
 
 def start(dataset, shards=1, **settings):
     """An engine with its trees built, and its shards."""
-    shards = LocalShards(shards, threads=1)
+    shards = LocalShards.start(shards, threads=1)
     engine = Engine.create(Settings(samples_per_user=4, **settings), dataset, shards)
     engine.prepare(["trees"])
     return engine, shards.shards
@@ -66,7 +66,7 @@ def trees_of(shards):
     trees = {}
     for shard in shards:
         for root in range(shard.number, shard.graph.users, shard.count):
-            items = listed(part_of(shard).trees, root // shard.count)
+            items = listed(part_of(shard).trees.lists, root // shard.count)
             members, climbs, chances = items[::3], items[1::3], items[2::3]
             assert len(set(members)) == len(members)
             if members:

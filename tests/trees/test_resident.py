@@ -11,6 +11,7 @@ from seedstream.core.geo.quadtree import ROOT
 from seedstream.core.shards import LocalShards
 from seedstream.core.trees import growth, resident
 from seedstream.core.trees.forest import USER
+from seedstream.core.trees.growth import NODE
 from seedstream.core.trees.resident import part_of
 from tests.support.tiny import tiny
 from tests.support.trees import (
@@ -34,7 +35,7 @@ def cell_lists(shard):
     part, cells = part_of(shard), [ROOT]
     for cell in cells:
         cells += shard.quadtree.children(cell)
-    return {cell: part.cells.ranking(cell, part.trees.arena) for cell in cells}
+    return {cell: part.cells.ranking(cell, part.trees.lists.arena) for cell in cells}
 
 
 def random_events(rng, size, count):
@@ -100,12 +101,12 @@ def test_repair_equals_rebuild(count, size, settings, monkeypatch):
     engine, shards = start(random_network(rng, size, size), count, **settings)
     for batch in [1, 5, 300, 20] if size > 100 else [1, 1, 2, 3, 10, 40] * 6:
         apply(engine, *random_events(rng, size, batch))
-        fresh = LocalShards(1, threads=1)
+        fresh = LocalShards.start(1, threads=1)
         rebuilt = Engine.restore(engine.state(), fresh)
         rebuilt.prepare(["trees"])
         trees = trees_of(fresh.shards)
         assert trees_of(shards) == trees
-        assert sum(part_of(shard).nodes for shard in shards) == sum(map(len, trees.values()))
+        assert sum(part_of(shard).trees.size // NODE for shard in shards) == sum(map(len, trees.values()))
         for shard in shards:
             check_influencees(shard, trees)
             check_cells(shard, trees)
@@ -120,7 +121,7 @@ def check_influencees(shard, trees):
         for member in trees[root] if root % shard.count == shard.number else ():
             expected[member].append(root // shard.count)
     for user in range(shard.graph.users):
-        assert sorted(listed(part_of(shard).influencees, user)) == expected[user]
+        assert sorted(listed(part_of(shard).trees.holding, user)) == expected[user]
 
 
 def check_cells(shard, trees):
@@ -167,7 +168,7 @@ def test_an_event_regrows_only_the_trees_that_it_can_change(regrown):
 
 def test_a_large_activity_is_never_expanded(regrown):
     engine, shards = start(tiny(5000, [(0, 1)], activities={"club": [range(4999)]}))
-    assert part_of(shards[0]).nodes == 5001
+    assert part_of(shards[0]).trees.size == 5001 * NODE
     regrown.clear()
     apply(engine, {"op": "join", "user": 4999, "activity": "club 0", "type": "club"})
     assert regrown == []
