@@ -27,7 +27,7 @@ LAW = np.dtype(
         ("even", np.bool_),  # Every tie has the strength `top`.
         ("skewed", np.bool_),  # Too uneven to pick one tie by rejection.
         ("darts", np.float32),  # The mean number of darts.
-        ("none", np.float32),  # The chance of no dart: exp(-darts).
+        ("chance", np.float32),  # Of no dart: exp(-darts). Under FEW_COINS, of each coin.
         ("step", np.float32),  # The chance that a walk leaves through this row.
         ("top", np.float64),  # The largest strength.
         # An edge has the probability scale * strength. Each other member of an activity has
@@ -104,7 +104,7 @@ def update_laws(rows: Arena, laws: Array, own_shares: Floats, model: Model, user
             longest = max(longest, size)
             law.mode, law.even, law.skewed = NOTHING, True, False
             law.activities = not model.is_layer[channel]
-            law.top, law.scale, law.step, law.darts, law.none = 1.0, 0.0, 0.0, 0.0, 1.0
+            law.top, law.scale, law.step, law.darts, law.chance = 1.0, 0.0, 0.0, 0.0, 1.0
             if size and law.activities:
                 own = own_shares[first + channel]
                 share = model.shares[channel] if math.isnan(own) else own
@@ -134,11 +134,11 @@ def update_laws(rows: Arena, laws: Array, own_shares: Floats, model: Model, user
                 continue
             size = rows.heads[first + channel, SIZE]
             law.darts = size * rate(likeliest)
-            law.none = math.exp(-law.darts)
             if law.activities:
                 law.mode = ACTIVITIES
             elif likeliest >= _COINS_FROM:
                 law.mode = FEW_COINS if law.even and size <= FEW else COINS
             else:
                 law.mode = FEW_DARTS if law.even and law.darts <= LOT else DARTS
+            law.chance = likeliest if law.mode == FEW_COINS else math.exp(-law.darts)
     return longest

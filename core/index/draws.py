@@ -19,7 +19,7 @@ from ..graph.lists import Arena, span
 from ..graph.part import Rows
 from ..jit import inlined, lean_kernel
 from ..machine import prefetch, signed, unsigned, unsigned32
-from .hashing import NEXT_LOT, THINNING, Key, derive, likely_slot, slot, uniform
+from .hashing import NEXT_LOT, THINNING, Key, advanced, derive, likely_slot, mixed, slot, uniform
 from .visits import ALWAYS, PAIRS_ONLY, WHOLE
 
 CASCADE, THRESHOLD, WALK, CERTAIN = range(4)
@@ -172,16 +172,15 @@ def _cascade(rows: Rows, wave: Wave, size: int) -> tuple[int, int]:
         for channel in range(rows.channels):
             row = unsigned(wave.first_rows[drawn] + channel)
             law = rows.laws[row]
-            key = derive(wave.keys[drawn], wave.users[drawn] + channel * 2**32)
+            key = advanced(wave.keys[drawn], wave.users[drawn] + channel * 2**32)
             if law.mode > FEW_COINS:
-                count = _long_way(ties, row, law, channel, key, index, wave.hits, count)
+                count = _long_way(ties, row, law, channel, mixed(key), index, wave.hits, count)
                 continue
             at, coins = unsigned(listed), law.mode == FEW_COINS
             start, end = span(ties, row)
             short.keys[at], short.origins[at], short.starts[at] = key, index, start
             short.sizes[at] = (end - start) * (1 - 2 * coins)
-            short.chances[at] = law.none * (1 - coins) + law.scale * law.top * coins
-            short.means[at] = law.darts
+            short.chances[at], short.means[at] = law.chance, law.darts
             listed += law.mode != NOTHING
         index += 1
     thrown = _throw(short, listed, wave.darts)
@@ -192,6 +191,7 @@ def _cascade(rows: Rows, wave: Wave, size: int) -> tuple[int, int]:
 def _throw(rows: _Stage, count: int, darts: _Stage) -> int:
     """List the darts and coins of the rows, and return how many they are."""
     for row in range(count):
+        rows.keys[row] = mixed(rows.keys[row])
         few = _few(uniform(rows.keys[row]), rows.means[row], rows.chances[row])
         rows.results[row] = few if rows.sizes[row] > 0 else -rows.sizes[row]
     thrown = 0
@@ -245,7 +245,7 @@ def _long_way(
     number = channel
     while left > 0:
         mean = min(left, LOT)
-        none = np.float64(law.none) if law.darts <= LOT else math.exp(-mean)
+        none = np.float64(law.chance) if law.darts <= LOT else math.exp(-mean)
         for dart in range(_poisson(uniform(key), mean, none)):
             dart_key = derive(key, dart)
             place = start + slot(dart_key, end - start)

@@ -22,7 +22,8 @@ from .visits import resolve
 ENTRY, ROOT, REPLICA, DEPTH, VERTEX, WAIT, _, VISITING = range(8)
 TASK = 8
 # The columns of a piece: the members that one entry gained here in one round.
-PIECE_ENTRY, PIECE_START, PIECE_END, PIECE_BEFORE = range(4)
+PIECE_ENTRY, PIECE_START, PIECE_BEFORE = range(3)
+PIECE = 3
 # The columns of the queue. _LANE holds the depth as well, above its _LANE_BITS.
 _USER, _LANE = range(2)
 QUEUED = 2
@@ -39,7 +40,10 @@ class Log(NamedTuple):
     members: Ints
     depths: NDArray[np.uint8]
     """Beside the members, or empty if they are not needed."""
+    sizes: Longs
+    """Of the pieces."""
     pieces: Ints
+    """Empty on a lone shard, where the pieces are the entries. So is `latest`."""
     latest: Ints
     """Each entry's last piece, or -1."""
     visits: Ints
@@ -85,10 +89,13 @@ def explore(
         np.empty(width, np.int64),
         lanes,
     )
+    plain = site.shards == 1 and not plan.depth and not len(log.visits)
     while first < len(tasks):
         visits, handed = log.lengths[VISITS], log.lengths[HANDED]
         last, used, queued = _take_in(site, plan, tasks, first, log, group)
-        if queued >= 0:
+        if queued >= 0 and plain:
+            queued = _spread_plainly(site.rows, plan, log.queue, wave, group, queued)
+        elif queued >= 0:
             queued = _spread(site, plan, log, wave, group, queued)
         if queued < 0 or log.lengths[MEMBERS] + queued > len(log.members):
             log.lengths[VISITS], log.lengths[HANDED] = visits, handed
@@ -191,6 +198,35 @@ def _spread(site: Site, plan: Plan, log: Log, wave: Wave, group: _Group, queued:
     return queued
 
 
+@lean_kernel
+def _spread_plainly(
+    rows: Rows, plan: Plan, queue: Ints, wave: Wave, group: _Group, queued: int
+) -> int:
+    """`_spread` for the usual case: a lone shard, no activities and no limit on depth."""
+    head = 0
+    while head < queued:
+        size = min(queued - head, WAVE)
+        for index in range(size):
+            user, lane = queue[unsigned(head + index), _USER], queue[unsigned(head + index), _LANE]
+            wave.keys[index], wave.labels[index] = group.keys[unsigned32(lane)], lane
+            wave.users[index], wave.first_rows[index] = user, user * rows.channels
+        drawn, count = draw(rows, plan, wave, size)
+        head += drawn
+        if queued + count >= len(queue):
+            return -1
+        for hit in range(count):
+            prefetch(group.lanes, wave.hits[hit, REACHED])
+        for hit in range(count):
+            user, lane = wave.hits[hit, REACHED], wave.labels[unsigned32(wave.hits[hit, DRAW])]
+            word = unsigned32(user), unsigned(lane >> 6)
+            marks = group.lanes[word]
+            group.lanes[word] = marks | _bit(lane)
+            expect(rows, user * rows.channels)
+            queue[unsigned(queued), _USER], queue[unsigned(queued), _LANE] = user, lane
+            queued += marks & _bit(lane) == 0
+    return queued
+
+
 @inlined
 def _bit(lane: int) -> int:
     return unsigned(1) << unsigned(lane & 63)
@@ -253,9 +289,10 @@ def _visit(
 @inlined
 def _mark_earlier(log: Log, entry: int, lanes: Keys, lane: int, on: bool) -> None:
     """Mark the members that the entry gained here in earlier rounds, or clear their words."""
-    piece = log.latest[entry]
+    piece = log.latest[entry] if len(log.latest) else -1
     while piece >= 0:
-        for user in log.members[log.pieces[piece, PIECE_START] : log.pieces[piece, PIECE_END]]:
+        start = log.pieces[piece, PIECE_START]
+        for user in log.members[start : start + log.sizes[piece]]:
             word = unsigned32(user), unsigned(lane >> 6)
             lanes[word] = lanes[word] | _bit(lane) if on else unsigned(0)
         piece = log.pieces[piece, PIECE_BEFORE]
@@ -268,17 +305,18 @@ def _file(log: Log, group: _Group, used: int, queued: int, first_handed: int) ->
     ends[:] = 0
     for index in range(queued):
         ends[unsigned(log.queue[index, _LANE] & _LANE_MASK)] += 1
+    start, piece = log.lengths[MEMBERS], log.lengths[PIECES]
     for lane in range(used):
-        entry, start, size = group.tasks[lane, ENTRY], log.lengths[MEMBERS], ends[lane]
+        entry, size = group.tasks[lane, ENTRY], ends[lane]
         _mark_earlier(log, entry, group.lanes, lane, False)
         ends[lane] = start
         if size:
-            piece = log.pieces[log.lengths[PIECES]]
-            piece[PIECE_ENTRY], piece[PIECE_BEFORE] = entry, log.latest[entry]
-            piece[PIECE_START], piece[PIECE_END] = start, start + size
-            log.latest[entry] = log.lengths[PIECES]
-            log.lengths[PIECES] += 1
-            log.lengths[MEMBERS] += size
+            log.sizes[unsigned(piece)] = size
+            if len(log.latest):
+                log.pieces[piece, PIECE_ENTRY], log.pieces[piece, PIECE_START] = entry, start
+                log.pieces[piece, PIECE_BEFORE], log.latest[entry] = log.latest[entry], piece
+            start, piece = start + size, piece + 1
+    log.lengths[MEMBERS], log.lengths[PIECES] = start, piece
     for index in range(queued):
         user, label = log.queue[index, _USER], log.queue[index, _LANE]
         place = unsigned(ends[unsigned(label & _LANE_MASK)])

@@ -21,7 +21,17 @@ _ONE = unsigned(1)
 @inlined
 def derive(key: Key, number: int) -> Key:
     """An independent key for each number: SplitMix64's output at that place in the key's stream."""
-    bits = key + (unsigned(number) + _ONE) * _GOLDEN
+    return mixed(advanced(key, number))
+
+
+@inlined
+def advanced(key: Key, number: int) -> Key:
+    """The cheap half of `derive`."""
+    return key + (unsigned(number) + _ONE) * _GOLDEN
+
+
+@inlined
+def mixed(bits: Key) -> Key:
     bits = (bits ^ (bits >> unsigned(30))) * unsigned(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> unsigned(27))) * unsigned(0x94D049BB133111EB)
     return bits ^ (bits >> unsigned(31))

@@ -16,9 +16,8 @@ from .explore import (
     HANDED,
     MEMBERS,
     MOST_WORDS,
-    PIECE_END,
+    PIECE,
     PIECE_ENTRY,
-    PIECE_START,
     PIECES,
     QUEUED,
     REPLICA,
@@ -76,7 +75,8 @@ class Job:
         self._log = Log(
             np.empty(0, np.int32),
             np.empty(0, np.uint8),
-            np.empty((0, 4), np.int32),
+            np.empty(0, np.int64),
+            np.empty((0, PIECE), np.int32),
             np.empty(0, np.int32),
             np.empty((0, 1 + VISIT), np.int32),
             np.empty((0, TASK), np.int32),
@@ -108,11 +108,12 @@ class Job:
         return self._hand_out()
 
     def _expect(self, tasks: int, entries: int) -> None:
-        log = self._log
-        self._log = log._replace(
-            pieces=_longer(log.pieces, log.lengths[PIECES], tasks),
-            latest=with_room(log.latest, entries, -1),
-        )
+        log, pieces = self._log, self._log.lengths[PIECES]
+        self._log = log._replace(sizes=_longer(log.sizes, pieces, tasks))
+        if self._graph.shards > 1:
+            self._log = self._log._replace(
+                pieces=_longer(log.pieces, pieces, tasks), latest=with_room(log.latest, entries, -1)
+            )
         self._make_room(16 * tasks + min(64 * tasks, 2**21) + 2**14)
 
     def _explore(self, tasks: Ints) -> None:
@@ -131,6 +132,8 @@ class Job:
 
     def _hand_out(self) -> list[Ints]:
         log, shards = self._log, self._graph.shards
+        if shards == 1:
+            return []
         handed = log.handed[: log.lengths[HANDED]]
         log.lengths[HANDED] = 0
         owners = handed[:, VERTEX] % shards
@@ -151,8 +154,7 @@ class Job:
         """What was found here, for each home shard."""
         log, shards = self._log, self._graph.shards
         pieces, visits = log.pieces[: log.lengths[PIECES]], log.visits[: log.lengths[VISITS]]
-        entries = pieces[:, PIECE_ENTRY]
-        sizes = np.subtract(pieces[:, PIECE_END], pieces[:, PIECE_START], dtype=np.int64)
+        entries, sizes = pieces[:, PIECE_ENTRY], log.sizes[: log.lengths[PIECES]]
         members = log.members[: log.lengths[MEMBERS]]
         if shards == 1:
             return [Found(entries, sizes, members, log.depths[:0], visits)]

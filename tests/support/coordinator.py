@@ -32,13 +32,13 @@ class FragileShards(LocalShards):
     """Local shards that lose their data when told to, and stay down while `down` is set."""
 
     def __init__(self):
-        super().__init__(2, threads=1)
+        super().__init__(LocalShards.start(2, threads=1).shards)
         self.lost = self.down = False
 
     def claim(self):
         if self.down:
             raise ShardLost("a shard has died")
-        LocalShards.__init__(self, self.count, threads=1)
+        self.shards = LocalShards.start(self.count, threads=1).shards
         self.lost = False
 
     def check(self):

@@ -106,7 +106,8 @@ def test_repair_equals_rebuild(count, size, settings, monkeypatch):
         rebuilt.prepare(["trees"])
         trees = trees_of(fresh.shards)
         assert trees_of(shards) == trees
-        assert sum(part_of(shard).trees.size // NODE for shard in shards) == sum(map(len, trees.values()))
+        items = sum(part_of(shard).trees.size for shard in shards)
+        assert items == NODE * sum(map(len, trees.values()))
         for shard in shards:
             check_influencees(shard, trees)
             check_cells(shard, trees)
