@@ -57,7 +57,7 @@ class Ledger:
         metrics: CoordinatorMetrics,
     ) -> None:
         self.store = store
-        self.turns = Turns()
+        self._turns = Turns()
         self.version: int | None = None
         """What queries see now; None while there is no engine."""
         self.state = "starting"
@@ -76,6 +76,7 @@ class Ledger:
         self._closed = False
         self._checkpoint_owed = False
         self._next_checkpoint = 0.0
+        self._leftovers = memory.Leftovers()
 
     def begin(self, settings: Settings, dataset: Dataset | None) -> None:
         """Give an empty store its network. Does nothing if it has one."""
@@ -88,12 +89,13 @@ class Ledger:
         """The engine, at one version and for the caller alone, or else UnavailableError."""
         if not self._ready.wait(min(timeout, _RECOVERY_WAIT)):
             raise self._unavailable()
-        with self.turns.take(batch=batch, timeout=timeout):
+        with self._turns.take(batch=batch, timeout=timeout):
             if self._engine is None:
                 raise self._unavailable()
-            engine, sizing = self._engine, self._engine.sizing
+            engine, sizing, started = self._engine, self._engine.sizing, time.monotonic()
             try:
                 yield engine
+                self._leftovers.note(time.monotonic() - started)
                 # A query may find that the samples no longer fit the memory budget.
                 self._checkpoint_owed |= not batch and engine.sizing != sizing
             except (SeedstreamError, CostlyQuery):
@@ -156,7 +158,7 @@ class Ledger:
             raise
 
     def keep(self) -> None:
-        """Until `close`: restore a lost engine, watch the shards, and write checkpoints."""
+        """Until `close`: restore a lost engine, watch the shards, checkpoint and free memory."""
         while not self._closed and self.failure is None:
             self._wake.clear()
             try:
@@ -165,6 +167,9 @@ class Ledger:
                 else:
                     self._check_shards()
                     self._checkpoint_if_due()
+                    if self._leftovers.due:
+                        with self.turn(batch=True):
+                            self._leftovers.release(self._shards)
             except UnavailableError:
                 pass  # The engine was lost or busy. The next round sees to it.
             except Exception:
@@ -175,7 +180,7 @@ class Ledger:
     def close(self) -> None:
         """Let the batch in hand finish, refuse all later work, and release the store."""
         self._closed = True
-        with self.turns.take(batch=True, timeout=None):
+        with self._turns.take(batch=True, timeout=None):
             self._withdraw("stopping")
             self.store.close()
 
@@ -201,7 +206,7 @@ class Ledger:
             self._shards.claim()
             warm_up(self._shards, self._indexes)
             engine = self._create() if self.store.empty else self._restore()
-            memory.release(self._shards)
+            self._leftovers.release(self._shards)
         except ShardLost:
             return
         except Exception as error:
@@ -209,7 +214,7 @@ class Ledger:
                 log.exception("the network cannot be restored")
             self.failure = str(error) or type(error).__name__
             return
-        with self.turns.take(batch=True, timeout=None):
+        with self._turns.take(batch=True, timeout=None):
             if self._closed:
                 return
             self._engine, self.version = engine, engine.version
@@ -241,7 +246,7 @@ class Ledger:
         try:
             self._shards.check()
         except ShardLost as error:
-            with self.turns.take(batch=True, timeout=None):
+            with self._turns.take(batch=True, timeout=None):
                 self._spoil(str(error))
 
     def _checkpoint_if_due(self) -> None:
@@ -250,7 +255,7 @@ class Ledger:
             return
         with self.turn(batch=True) as engine:
             state = engine.state()
-            memory.release(self._shards)
+            self._leftovers.release(self._shards)
             self._checkpoint_owed = False
         self._try_checkpoint(state)
         del state
