@@ -17,8 +17,9 @@ class Budget:
         self._full_at = clock()
 
     def spend(self, seconds: float) -> None:
-        """Charge for work that has just ended."""
-        self._full_at = max(self._full_at, self._clock() - seconds) + seconds / _SHARE
+        """Charge for work that has just ended. Work that did not wait piles up no debt."""
+        began = self._clock() - seconds
+        self._full_at = min(max(self._full_at, began), began + _SAVINGS / _SHARE) + seconds / _SHARE
 
     def wait(self, *, urgent: bool) -> float:
         """The seconds until such work may start."""

@@ -32,6 +32,8 @@ _LONGEST_WAIT = 0.4
 # Glances take about a millisecond each, and a query may have to wait for a whole turn.
 _GLANCES_IN_A_TURN = 25
 _REVIEWS_IN_A_TURN = 8
+# Past this, a turn draws the samples of no further region.
+_TURN_SECONDS = 0.2
 # Neither a round of glances nor a routine review is repeated sooner than this many times its cost.
 _REST = 6
 _RETRY = 1.0
@@ -55,16 +57,30 @@ class _Progress:
     suspect: bool = False
     """Whether a look at it has failed. On the live engine, each failure costs a restore."""
 
+    @property
+    def lost_a_seed(self) -> bool:
+        return math.isinf(self.urgency)
+
 
 _Tracked = tuple[Watch, _Progress]
+
+
+def _company(behind: list[_Tracked]) -> list[_Tracked]:
+    """The first watch, the others of its region, and then those that lost a seed."""
+    first, *others = behind
+    region = first[0].query.region
+    alike = [pair for pair in others if region is not None and pair[0].query.region == region]
+    names = {watch.name for watch, _ in alike}
+    lost = [pair for pair in others if pair[1].lost_a_seed and pair[0].name not in names]
+    return [first, *alike, *lost][:_REVIEWS_IN_A_TURN]
 
 
 class Watcher:
     """Keeps every watch up to date with the network, within a Budget.
 
-    Watches that lost a seed are reviewed first, and then those that a round of glances finds most
-    changed. Between rounds the others are reviewed in rotation, which alone notices a better set
-    that has arisen elsewhere.
+    Watches that lost a seed are reviewed first, whatever the budget says, and then those that a
+    round of glances finds most changed. Between rounds the others are reviewed in rotation, which
+    alone notices a better set that has arisen elsewhere.
     """
 
     def __init__(
@@ -152,20 +168,16 @@ class Watcher:
     def _review_next(self, behind: list[_Tracked]) -> float:
         """Review the most urgent or the longest rested watch, or return how long it must wait."""
         behind.sort(key=lambda pair: (-pair[1].urgency, pair[1].rested_at))
-        first, progress = behind[0]
-        wait = self._budget.wait(urgent=progress.urgency > 0)
+        progress = behind[0][1]
+        wait = 0.0 if progress.lost_a_seed else self._budget.wait(urgent=progress.urgency > 0)
         if not progress.urgency:
             wait = max(wait, progress.rested_at - time.monotonic())
         if wait > 0:
             return wait
-        region = first.query.region
         if progress.suspect:
             self._defer(progress)
-        elif region is None:
-            self._review(behind[:1])
         else:
-            alike = [pair for pair in behind if pair[0].query.region == region]
-            self._review([pair for pair in alike if not pair[1].suspect][:_REVIEWS_IN_A_TURN])
+            self._review(_company([pair for pair in behind if not pair[1].suspect]))
         return 0
 
     def _round(self) -> None:
@@ -184,10 +196,13 @@ class Watcher:
         self._rested_at = time.monotonic() + _REST * cost
 
     def _review(self, group: list[_Tracked]) -> None:
-        """Review some watches in one turn, so that they share the samples of their region."""
+        """Review watches in one turn, in which those of a region share its samples."""
         with self._turn([progress for _, progress in group]) as engine, tidy_view(engine) as view:
+            region, deadline = group[0][0].query.region, time.monotonic() + _TURN_SECONDS
             for watch, progress in group:
                 started = time.monotonic()
+                if started > deadline and watch.query.region != region:
+                    break
                 try:
                     verdict = policy.review(view, watch, watch.answer)
                 except CostlyQuery:

@@ -27,3 +27,11 @@ def test_routine_work_leaves_the_savings_for_a_burst():
     worker.work(100, urgent=False)
     assert worker.work(20, urgent=True) == pytest.approx(1)
     assert worker.budget.wait(urgent=False) > 1
+
+
+def test_work_that_cannot_wait_does_not_starve_the_urgent_work_after_it():
+    worker = Worker()
+    for _ in range(1000):
+        worker.now += 0.1
+        worker.budget.spend(0.1)
+    assert 0 < worker.budget.wait(urgent=True) < 0.5

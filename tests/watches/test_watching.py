@@ -7,6 +7,7 @@ import pytest
 from seedstream.actors.errors import UnknownWatchError
 from seedstream.actors.views import EngineView
 from seedstream.actors.watches import book
+from seedstream.actors.watches.budget import Budget
 from seedstream.core import limits
 from seedstream.core.errors import InputError
 from seedstream.core.watches.model import check_name
@@ -64,6 +65,14 @@ def test_many_watches_and_a_costly_one_all_follow(local):
     for watch in json.loads(local.watches()):
         assert set(local.settled(watch["name"])["answer"]["seeds"]) == {"b", "c"}
     assert b'seedstream_reseeds_total{reason="seed_removed"} 31.0' in local.scrape()
+
+
+def test_a_lost_seed_is_replaced_though_the_budget_is_spent(local, monkeypatch):
+    monkeypatch.setattr(Budget, "wait", lambda self, urgent: 3600)
+    for number in range(20):
+        local.define(f"w{number}", seeds={"k": 1, "region": {"bbox": [0, 0, 2, 2 + number % 7]}})
+    local.send(removal("a"))
+    assert {local.settled(f"w{number}")["answer"]["seeds"][0] for number in range(20)} == {"b"}
 
 
 def test_a_watch_that_breaks_the_engine_does_so_only_once(local, monkeypatch):
