@@ -17,7 +17,8 @@ from .parsing import parse
 from .queries import CoverQuery, Query, SeedsQuery, SpreadQuery, Users
 from .select import selection
 from .select.live import SampleOptions, Scope
-from .select.selection import Outcome, Request
+from .select.outcomes import Outcome
+from .select.selection import Request
 from .shards import near
 
 if TYPE_CHECKING:
