@@ -26,6 +26,11 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _TOO_DEEP = f"is nested more than {limits.NESTING} levels deep"
 
 
+def form_of(data: bytes) -> Form:
+    """The form of events that begin so."""
+    return "msgpack" if data and data[0] in _MSGPACK_STARTS else "json"
+
+
 def decode_events(data: bytes, form: Form | None = None) -> list[Event]:
     """Read one event or an array of them. Without `form`, the first byte tells it.
 
@@ -33,7 +38,7 @@ def decode_events(data: bytes, form: Form | None = None) -> list[Event]:
     """
     _check_size(data)
     if form is None:
-        form = "msgpack" if data and data[0] in _MSGPACK_STARTS else "json"
+        form = form_of(data)
     events = _decode(_JSON_EVENTS if form == "json" else _MSGPACK_EVENTS, data)
     if type(events) is not list:
         return [events]

@@ -4,7 +4,8 @@ A file passes through `opening` (archives), `decoding` (text) and `formats` to b
 `columns` gives its columns their roles, `rows` checks the values, and `builder` gathers them.
 """
 
-from .exporting import export, write_csv
+from .exporting import export
+from .formulas import write_csv
 from .inputs import File, Inputs
 from .lists import read_events, read_ids
 from .loading import from_frames, from_networkx, from_scipy, load

@@ -2,10 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from ...core import limits
 from ...core.errors import InputError
+from . import code_pages
 from .opening import Stream, check_document
 from .reading import Reading, shown
 
@@ -18,9 +19,6 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
-_FOREIGN_WORD = re.compile(r"(?<![A-Za-z])[A-Za-z]*[^\x00-\x7f](?:[A-Za-z]|[^\x00-\x7f])*")
-_SPACED = re.compile("[가-힣] [가-힣]")
-_TYPOGRAPHY = "\xa0°·–—‘’“”…€´«»®™©"
 
 
 def text_blocks(stream: Stream, reading: Reading) -> Iterator[str]:
@@ -102,11 +100,12 @@ def _unicode_form(stream: Stream) -> str | None:
 def _choose(block: bytes, stream: Stream, reading: Reading) -> str:
     if declared := _DECLARED.match(stream.head):
         try:
-            if "<".encode(name := declared[1].decode()) == b"<" and _try(block, name) is not None:
+            name = declared[1].decode()
+            if "<".encode(name) == b"<" and code_pages.attempt(block, name) is not None:
                 return name
         except (LookupError, ValueError):
             pass
-    if _try(block, "utf-8") is not None:
+    if code_pages.attempt(block, "utf-8") is not None:
         return "utf-8"
     if reading.inputs.encoding is not None:
         reading.note(stream.name, f"decoded as {reading.inputs.encoding}")
@@ -116,9 +115,9 @@ def _choose(block: bytes, stream: Stream, reading: Reading) -> str:
     loose = re.sub("[\0-\x7f]+", "", sample.decode("utf-8", "replace"))
     if 2 * loose.count("\ufffd") < len(loose):
         return "utf-8"  # With a damaged line, which decoding will name.
-    guess = _guess(sample)
+    guess = code_pages.guess(sample)
     if guess is None:
-        example = _FOREIGN_WORD.findall(sample.decode("utf-8", "replace"))[0]
+        example = code_pages.FOREIGN_WORD.findall(sample.decode("utf-8", "replace"))[0]
         raise InputError(
             f"{stream.name}: is not UTF-8, and {shown(example)} does not show which code page it "
             "is in; name it with --encoding, such as cp1250, gbk or shift_jis"
@@ -130,81 +129,3 @@ def _choose(block: bytes, stream: Stream, reading: Reading) -> str:
         "if that is wrong, name the code page with --encoding",
     )
     return encoding
-
-
-def _try(data: bytes, encoding: str) -> str | None:
-    try:
-        return codecs.getincrementaldecoder(encoding)().decode(data)
-    except UnicodeError:
-        return None
-
-
-def _guess(sample: bytes) -> tuple[str, str] | None:
-    """The code page in which most words look natural, and one such word.
-
-    Statistical detectors need prose, and ids are a few names: they only serve as a last resort.
-    """
-    best, best_share = None, 0.7
-    for encoding, natural in _CODE_PAGES.items():
-        text = _try(sample + b"\n", encoding) or ""
-        words = _FOREIGN_WORD.findall(text)
-        share = sum(map(natural, words)) / len(words) if words else 0
-        # Hangul reads as common Chinese characters, but many Chinese ones never read as Hangul.
-        if encoding == "cp949" and len({*"".join(words)}) < (5 if _SPACED.search(text) else 12):
-            continue
-        if share > best_share:
-            best, best_share = (encoding, words[0]), share
-    if best is None:
-        from charset_normalizer import from_bytes
-
-        match = from_bytes(sample).best()
-        if match is not None and match.coherence > 0.5 and len(sample) > 500:
-            return match.encoding, "".join(_FOREIGN_WORD.findall(str(match))[:1])
-    return best
-
-
-def _cased(word: str) -> bool:
-    return word[1:] == word[1:].lower() or word.isupper()
-
-
-def _western(word: str) -> float:
-    letters = re.sub(f"[{_TYPOGRAPHY}]", "", word)
-    accented = [char for char in letters if not char.isascii()]
-    mostly_plain = len(accented) <= max(1, 0.6 * len(letters))
-    return mostly_plain and all(char.isalpha() for char in accented)
-
-
-def _cyrillic(word: str) -> float:
-    return re.fullmatch("[А-яЁёІіЇїЄє]{3,}", word) is not None and _cased(word)
-
-
-def _common(encoding: str, *ranges: tuple[int, int]) -> Callable[[str], float]:
-    """Scores a word by its share of characters from the everyday part of a code page."""
-
-    def share(word: str) -> float:
-        foreign = [char for char in word if not char.isascii()]
-        # One amid Latin letters is more likely an accent, read together with the next letter.
-        if re.search("[a-z][一-鿿가-힣](?:[a-z]|$)|^[一-鿿가-힣][a-z]", word):
-            return 0
-        codes = [int.from_bytes(char.encode(encoding, "replace")) for char in foreign]
-        hits = sum(low <= code <= high for code in codes for low, high in ranges)
-        return hits / max(len(codes), 1)
-
-    return share
-
-
-def _chinese(word: str) -> float:
-    everyday = _common("gb2312", (0xA1A1, 0xA3FE), (0xA8A1, 0xA8BA), (0xB0A1, 0xD7F9))
-    rare = _common("gb2312", (0xD8A1, 0xF7FE))
-    return everyday(word) + 0.5 * rare(word)
-
-
-# Of code pages that fit equally, the earlier wins.
-_CODE_PAGES: dict[str, Callable[[str], float]] = {
-    "cp1252": _western,
-    "cp949": _common("euc_kr", (0xB0A1, 0xC8FE)),
-    "gb18030": _chinese,
-    "cp1251": _cyrillic,
-    "cp932": _common("cp932", (0x8140, 0x8396), (0x889F, 0x9872)),
-    "cp950": _common("cp950", (0xA140, 0xC67E)),
-}

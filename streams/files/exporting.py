@@ -1,14 +1,11 @@
-"""Writing CSV that cannot run as a formula, and a network as files that load again whole."""
+"""A network as files that load again whole."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
-from numbers import Real
 from pathlib import Path
-from typing import IO
 
 import msgspec
 
@@ -33,30 +30,6 @@ class Manifest(msgspec.Struct, kw_only=True):
     layers: list[str] = []
     activity_types: list[str] = []
     self_loops: int = 0
-
-
-def write_csv(
-    file: File | IO[str], header: Sequence[str], rows: Iterable[Sequence[object]]
-) -> None:
-    """Write UTF-8 CSV. Numbers stay numbers; text is quoted, and never starts a formula."""
-    table = [header, *rows]
-    texts = pl.Series("text", [str(cell) for row in table for cell in row], pl.String)
-    guarded = iter(texts.to_frame().select(guard(pl.col("text"))).to_series())
-
-    def spelt(cell: object, is_title: bool) -> str:
-        text: str = next(guarded)
-        if cell is None:
-            return ""
-        if isinstance(cell, Real) or (is_title and text.isidentifier()):
-            return str(cell)
-        return '"' + text.replace('"', '""') + '"'
-
-    lines = [",".join(spelt(cell, not at) for cell in row) + "\n" for at, row in enumerate(table)]
-    if isinstance(file, str | os.PathLike):
-        with _writing(file), open(file, "w", encoding="utf-8", newline="") as out:
-            out.writelines(lines)
-    else:
-        file.writelines(lines)
 
 
 def export(dataset: Dataset, folder: File) -> list[Path]:

@@ -4,26 +4,16 @@ from __future__ import annotations
 
 import io
 import re
-from typing import Any
 
 from ...core import limits
 from ...core.errors import InputError
-from .graphs import Graph
+from .graphs import Graph, add_networkx
 from .reading import Reading, printable, shown
 from .table import Table
 
 # Comments and pairs such as `Creator "yFiles"` may come first.
 GML_START = re.compile(r'(?:\s*+(?:#[^\r\n]*+|\w++\s++(?:"[^"]*+"|[\d.]++)))*+\s*graph\s*\[(?=\s)')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
-
-
-def add_networkx(graph: Graph, source: Any) -> Graph:
-    graph.undirected = not source.is_directed()
-    for node, attributes in source.nodes(data=True):
-        graph.add_node(str(node), attributes)
-    for at, (start, end, attributes) in enumerate(source.edges(data=True), 1):
-        graph.add_edge(str(start), str(end), attributes, at)
-    return graph
 
 
 def read_gml(name: str, text: str, reading: Reading) -> Table:

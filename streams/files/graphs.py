@@ -103,6 +103,16 @@ class Graph:
         return Table(self.name, "nodes", header, iter([chunk]), "node")
 
 
+def add_networkx(graph: Graph, source: Any) -> Graph:
+    """Fill a graph from one of networkx."""
+    graph.undirected = not source.is_directed()
+    for node, attributes in source.nodes(data=True):
+        graph.add_node(str(node), attributes)
+    for at, (start, end, attributes) in enumerate(source.edges(data=True), 1):
+        graph.add_edge(str(start), str(end), attributes, at)
+    return graph
+
+
 def _fault(names: dict[str | None, str | None]) -> str | None:
     for node, name in names.items():
         if not name or len(name) > limits.ID_LENGTH:

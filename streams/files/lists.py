@@ -10,6 +10,7 @@ import msgspec
 from ...core.errors import InputError
 from ...core.events import Event
 from ...core.parsing import explain
+from ..codec import form_of
 from .decoding import opening_text
 from .formats import is_binary_table, open_table, read_table
 from .inputs import File, Inputs
@@ -20,8 +21,6 @@ from .results import Listed
 from .rows import Columns, Rows
 from .schemas import EVENTS, USERS
 from .table import LINE, Table
-
-_MSGPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])
 
 
 def read_ids(file: File, inputs: Inputs | None = None) -> Listed[str]:
@@ -54,7 +53,7 @@ def read_events(file: File, inputs: Inputs | None = None) -> Listed[Event]:
 
 
 def _records(stream: Stream, reading: Reading) -> tuple[str, Iterator[tuple[int, Any]]]:
-    if stream.head and stream.head[0] in _MSGPACK_STARTS:
+    if form_of(stream.head) == "msgpack":
         return "record", _unpacked(stream)
     if not is_binary_table(stream) and (start := json_start(opening_text(stream))):
         return json_records(stream, start, reading)

@@ -11,8 +11,7 @@ from ...core.settings import Settings
 from .builder import Builder, Source, Sources
 from .exporting import open_export
 from .frames import read_frame
-from .graph_text import add_networkx
-from .graphs import Graph
+from .graphs import Graph, add_networkx
 from .inputs import Inputs, flag
 from .matrices import read_sparse
 from .reading import Reading, printable, shown

@@ -54,7 +54,7 @@ def replay(
     ids = users.texts()
     warn_of_lookalikes(ids, reading)
     events = _events(_in_time_order(parts), ids, reader.layers, adds_up, window)
-    return Replay(events, sum(len(part.ends) for part in parts), *reading.told())
+    return Replay(events, *reading.told())
 
 
 def _in_time_order(parts: list[EdgeRows]) -> Iterator[_Row]:

@@ -35,6 +35,5 @@ class Replay:
     """Events in time order, each with its time in seconds. Every row is already checked."""
 
     events: Iterator[tuple[float, Event]]
-    rows: int
     notes: list[str]
     warnings: list[str]

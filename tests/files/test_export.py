@@ -136,7 +136,8 @@ def test_nothing_is_overwritten_or_half_read(tmp_path, write):
 
 
 def test_written_ids_read_back_and_run_no_formula(tmp_path):
-    write_csv(file := tmp_path / "seeds.csv", ["user", "gain"], [(id, -1.5) for id in HOSTILE])
+    with open(file := tmp_path / "seeds.csv", "w", encoding="utf-8", newline="") as out:
+        write_csv(out, ["user", "gain"], [(id, -1.5) for id in HOSTILE])
     text = file.read_bytes().decode()
     assert text.startswith('user,gain\n"\'=1+1",-1.5\n')
     assert not runs_as_formula(text)
