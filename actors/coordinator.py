@@ -210,7 +210,7 @@ class Coordinator:
         metrics.users.set(status.users)
         metrics.edges.set(status.edges)
         metrics.memberships.set(status.memberships)
-        metrics.samples_per_user.set(status.samples_per_user or 0)
+        metrics.samples_per_user.set(status.samples_per_user)
         for number, shard in enumerate(status.shards):
             metrics.shard_users.labels(number).set(shard.users)
             metrics.shard_edges.labels(number).set(shard.edges)

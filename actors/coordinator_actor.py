@@ -7,9 +7,7 @@ from typing import Any
 
 import ray
 
-from ..core.answers import KafkaStatus
-from ..core.errors import InputError, SeedstreamError
-from ..streams.positions import Positions
+from ..core.errors import SeedstreamError
 from ..streams.store import Store
 from . import wire
 from .logs import start_logs
@@ -67,21 +65,3 @@ class CoordinatorActor:
         for number, place in enumerate(self._shards.whereabouts):
             pulse.processes["shard", number] = place.node, place.pid
         return pulse._replace(wire=self._wire)
-
-    def positions(self) -> Positions:
-        """For the ingestor, as are the methods below. They raise what the Coordinator's do."""
-        return self._coordinator.positions()
-
-    def problems(self, payload: bytes) -> list[InputError]:
-        """See `Coordinator.problems`."""
-        return self._coordinator.problems(payload)
-
-    def ingest(
-        self, payload: bytes, expected: Positions, reached: Positions, oldest: float | None
-    ) -> int:
-        """See `Coordinator.ingest`."""
-        return self._coordinator.ingest(payload, expected, reached, oldest)
-
-    def report(self, status: KafkaStatus, counts: dict[str, int]) -> None:
-        """See `Coordinator.report`."""
-        self._coordinator.report(status, counts)

@@ -9,16 +9,20 @@ from ray.exceptions import RayError, RayTaskError
 
 from ..core.answers import KafkaStatus
 from ..core.errors import InputError, SeedstreamError, UnavailableError
-from ..streams.kafka import Ingestion, KafkaSettings, Positions
+from ..streams.kafka import Ingestion, Positions
+from .logs import start_logs
+from .plan import Plan
 
 _STOP_SECONDS = 20
 
 
-class Ingestor:
+class IngestorActor:
     """Ingests from the moment it is made. It holds no state, so a restart only has to make it."""
 
-    def __init__(self, coordinator: Any, settings: KafkaSettings) -> None:
-        self._ingestion = Ingestion(settings, _RemoteCoordinator(coordinator))
+    def __init__(self, plan: Plan) -> None:
+        assert plan.kafka is not None
+        start_logs("ingestor", plan.log_level)
+        self._ingestion = Ingestion(plan.kafka, _RemoteCoordinator(ray.get_actor("coordinator")))
         self._thread = threading.Thread(target=self._ingestion.run, name="ingestion", daemon=True)
         self._thread.start()
 
@@ -59,10 +63,11 @@ class _RemoteCoordinator:
 
     def _call(self, method: str, *arguments: object) -> Any:
         try:
-            return ray.get(getattr(self._handle, method).remote(*arguments))
+            result = ray.get(self._handle.call.remote(method, *arguments))
         except RayTaskError as error:
-            if isinstance(error.cause, SeedstreamError):
-                raise error.cause from None
             raise UnavailableError(f"the coordinator failed: {error.cause!r}") from None
         except RayError:
             raise UnavailableError("the coordinator is restarting") from None
+        if isinstance(result, SeedstreamError):
+            raise result
+        return result

@@ -18,8 +18,7 @@ from . import wire
 from .cluster import SLIVER_OF_A_CORE
 from .coordinator_actor import CoordinatorActor
 from .health import Health
-from .ingestor import Ingestor
-from .logs import start_logs
+from .ingestor import IngestorActor
 from .plan import Plan, Pulse
 from .shards import ShardActor
 
@@ -30,15 +29,6 @@ _SILENCE = 30
 _RETRY = 0.2
 _STOP_WAIT = 20
 _RESTARTING = "recovering: the coordinator has died"
-
-
-class IngestorActor(Ingestor):
-    """The ingestor, logging as the other processes do."""
-
-    def __init__(self, plan: Plan) -> None:
-        assert plan.kafka is not None
-        start_logs("ingestor", plan.log_level)
-        super().__init__(ray.get_actor("coordinator"), plan.kafka)
 
 
 class Supervisor:

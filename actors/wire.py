@@ -19,6 +19,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 _LENGTH = struct.Struct("!Q")
+_CHUNK = 2**16
 _CREDENTIALS = struct.Struct("iII")  # Process, user, group.
 
 
@@ -92,16 +93,11 @@ class Wire:
         """Send and receive on an event loop. A wire that is used so cannot be used otherwise."""
         self.socket.setblocking(False)
         loop = asyncio.get_running_loop()
-
-        async def read(length: int) -> bytes:
-            parts = []
-            while length:
-                parts.append(_unless_closed(await loop.sock_recv(self.socket, min(length, 2**20))))
-                length -= len(parts[-1])
-            return b"".join(parts)
-
         await loop.sock_sendall(self.socket, _LENGTH.pack(len(message)) + message)
-        return await read(*_LENGTH.unpack(await read(_LENGTH.size)))
+        reply = bytearray()
+        while (body := len(reply) - _LENGTH.size) < 0 or body < _LENGTH.unpack_from(reply)[0]:
+            reply += _unless_closed(await loop.sock_recv(self.socket, _CHUNK))
+        return bytes(memoryview(reply)[_LENGTH.size :])
 
 
 def _unless_closed(received: bytes) -> bytes:

@@ -12,6 +12,7 @@ from ..core.errors import SeedstreamError, UnavailableError
 from ..core.events import Event
 from ..core.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
 from ..core.watches.model import Watch, WatchChange, WatchSpec, check_name
+from .bodies import Applied
 from .transport import Transport
 from .verbs import Fields, Verbs, checked, checked_events
 
@@ -20,10 +21,6 @@ _ROUTES = {SeedsQuery: "/v1/seeds", CoverQuery: "/v1/cover", SpreadQuery: "/v1/s
 _RECONNECT_SECONDS = 0.5
 # Long enough for an upgrade, or for a large network to be restored.
 _OUTAGE_SECONDS = 600
-
-
-class _Version(msgspec.Struct):
-    version: int
 
 
 class Client(Verbs):
@@ -106,7 +103,7 @@ class Client(Verbs):
         return self._call("POST", _ROUTES[type(query)], kind, query)
 
     def _send(self, events: list[Event]) -> int:
-        return self._call("POST", "/v1/events", _Version, events).version
+        return self._call("POST", "/v1/events", Applied, events).version
 
     def _download_store(self, path: Path) -> None:
         self._transport.download("/v1/backup", path)

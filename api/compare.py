@@ -18,7 +18,8 @@ from ..core.parsing import parse
 from ..core.progress import Progress, silent
 from ..core.queries import SeedsQuery
 from ..core.settings import Settings
-from .verbs import Fields, Verbs
+from .network import Network
+from .verbs import Fields
 
 CSV_COLUMNS = ("method", "k", "user", "gain", "spread", "took_ms", "mean_difference")
 
@@ -117,7 +118,7 @@ def load_kernels(entrants: Sequence[Entrant]) -> None:
 
 
 def compare(
-    network: Verbs,
+    network: Network,
     entrants: Sequence[Entrant],
     k: int,
     *,
@@ -136,7 +137,7 @@ def compare(
     first = network.seeds(k, region=region, **constraints)
     results: list[Result] = []
     refusals: dict[str, InputError] = {}
-    versions, notes = set(), list(first.notes)
+    notes = list(first.notes)
     for done, entrant in enumerate(entrants):
         progress(f"running {entrant.label}", done, len(entrants))
         try:
@@ -150,12 +151,9 @@ def compare(
         if simulations is not None:
             scored = network.spread(chosen.seeds, region=region, simulations=simulations)
         results.append(_result(entrant, chosen, scored, results))
-        versions |= {chosen.version, scored.version}
         notes += [f"{entrant.label}: {note}" for note in chosen.notes if note not in first.notes]
     if not results:
         raise next(iter(refusals.values()))
-    if len(versions) > 1:
-        notes.append(f"the network changed meanwhile, from version {min(versions):,} on")
     if blind := [result.label for result in results if "memberships_ignored" in result.details]:
         notes.append(f"chosen from the edges alone, but scored with activities: {', '.join(blind)}")
     if "hops" in {name for result in results for name in result.options} and simulations is None:
@@ -163,7 +161,7 @@ def compare(
     return Comparison(
         k=k,
         audience=first.audience,
-        version=max(versions),
+        version=first.version,
         simulations=simulations,
         preparation_ms=first.took_ms,
         results=results,

@@ -1,6 +1,5 @@
 """HTTP for the client: tokens, retries, and the service's errors as exceptions."""
 
-import ipaddress
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -10,6 +9,8 @@ import httpx
 import msgspec
 
 from ..core.errors import InputError, SeedstreamError, UnavailableError
+from .bodies import ErrorBody
+from .credentials import check_token, is_loopback
 
 _CONNECT_SECONDS = 10.0
 # A batch may have been stored despite a 503. Events are idempotent, so it is sent again.
@@ -18,23 +19,12 @@ _UNAVAILABLE = (*_TRY_AGAIN, 502, 504, 507)
 _DENIED = (401, 403)
 
 
-class _Problem(msgspec.Struct):
-    message: str
-    field: str | None = None
-    index: int | None = None
-
-
-class _ErrorBody(msgspec.Struct):
-    error: _Problem
-
-
 class Transport:
     """Connections to one service. It never follows a redirect, which would carry the token off."""
 
     def __init__(self, url: str, token: str | None, timeout: float, retry_seconds: float) -> None:
         base = _parse_url(url)
-        if token is not None and not (token and all("!" <= letter <= "~" for letter in token)):
-            raise InputError("must be printable ASCII without spaces, and not empty", "token")
+        check_token(token, "token")
         self.address = str(base).rstrip("/")
         self._retry_seconds = retry_seconds
         self._http = httpx.Client(
@@ -42,7 +32,7 @@ class Transport:
             headers={} if token is None else {"Authorization": f"Bearer {token}"},
             timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
             # A proxy named in the environment could not reach this machine's loopback.
-            mounts={f"all://{base.netloc.decode()}": None} if _is_local(base.host) else None,
+            mounts={f"all://{base.netloc.decode()}": None} if is_loopback(base.host) else None,
         )
 
     def request(self, method: str, route: str, content: bytes | None = None) -> bytes:
@@ -100,7 +90,7 @@ class Transport:
         code = response.status_code
         failure = UnavailableError if code in _UNAVAILABLE else SeedstreamError
         try:
-            problem = msgspec.json.decode(response.read(), type=_ErrorBody).error
+            problem = msgspec.json.decode(response.read(), type=ErrorBody).error
         except msgspec.DecodeError:
             raise failure(f"{self.address} answered {code} {response.reason_phrase}") from None
         if code in _DENIED:
@@ -122,13 +112,6 @@ def _parse_url(url: str) -> httpx.URL:
     if base.userinfo or base.query:
         raise InputError("must hold no login or query; a token is given separately", "url")
     return base
-
-
-def _is_local(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _messages(chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -18,12 +18,11 @@ from .index import pools
 from .progress import Progress, silent
 from .queries import Query
 from .select import sizing
-from .settings import Settings
+from .settings import INDEXES, Settings
 from .shard import Shard
 from .shards import LocalShards, Shards, each, near
 from .state import Header, State
 
-INDEXES = ("rr", "walks", "trees")
 # The pools' size is reviewed after this many events, or one for every four users if that is more.
 _LEAST_BETWEEN_REVIEWS = 16
 

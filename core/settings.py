@@ -11,6 +11,7 @@ from .events import DEFAULT
 from .parsing import check_range, identifier
 from .rules import Rule, parse_rule
 
+INDEXES = ("rr", "walks", "trees")
 OTHER_LAYERS = "*"
 # Weights such as 0.1 + 0.2 + 0.7 pass 1 by a rounding error.
 _SUM_TOLERANCE = 1e-9

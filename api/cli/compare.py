@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ...core.errors import InputError
-from .flags import Group, Values, command, flag, items, pairs
+from ..notes import say
+from .flags import Group, Values, command, flag
 from .output import FORM, print_json
 from .query_flags import CONSTRAINTS, OPTIONS, REGION, K
 from .source import SOURCE, Source
-from .terminal import print_table, progress, say
+from .terminal import print_table, progress
+from .values import items, pairs
 
 if TYPE_CHECKING:
     from ..compare import Comparison, Entrant

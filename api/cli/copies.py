@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ...core.errors import InputError
+from ..notes import say
 from .flags import FOLDER, Group, command, flag
 from .source import SOURCE, STORED_FLAGS, Source, stored_source
-from .terminal import progress, say
+from .terminal import progress
 
 if TYPE_CHECKING:
     from ...core.settings import Settings

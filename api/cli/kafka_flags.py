@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import click
 
 from ...core.errors import InputError
-from .flags import FILE, Group, Values, flag, refuse, secret, section
+from .flags import FILE, Group, Values, flag, refuse, section
+from .values import secret
 
 if TYPE_CHECKING:
     from ...streams.kafka import KafkaSettings

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..notes import printable, say
 from .flags import Group, Values, flag
-from .terminal import print_table, printable, say
+from .terminal import print_table
 
 if TYPE_CHECKING:
     from ...core.answers import Answer, Status
@@ -127,8 +128,7 @@ def print_status(status: Status, as_json: bool) -> None:
     facts = {name.replace("_", " "): f"{getattr(status, name):,}" for name in counts}
     facts["layers"] = ", ".join(status.layers)
     facts["activity types"] = ", ".join(status.activity_types)
-    if status.samples_per_user is not None:
-        facts["samples per user"] = f"{status.samples_per_user:,.6g}"
+    facts["samples per user"] = f"{status.samples_per_user:,.6g}"
     for number, shard in enumerate(status.shards):
         size = f"{shard.bytes / 2**20:,.1f} MiB"
         facts[f"shard {number}"] = f"{shard.users:,} users, {shard.edges:,} edges, {size}"

@@ -7,7 +7,8 @@ import click
 from ...core.errors import InputError
 from ..notes import report_load
 from .file_flags import list_reading, to_inputs
-from .flags import FILE, Flag, Group, Values, flag, items, numbers, pairs, read_text, section, spelt
+from .flags import FILE, Flag, Group, Values, flag, section, spelt
+from .values import items, numbers, pairs, read_text
 
 
 def _region(values: Values) -> dict[str, Any] | None:

@@ -13,13 +13,13 @@ import click
 
 from ...core.errors import InputError, SeedstreamError
 from ...core.progress import Progress
-from ..notes import report_load
+from ..notes import report_load, say
 from .file_flags import DATE_ORDER, EDGE_FLAGS, TABLE_FLAGS, to_inputs
 from .flags import Group, Values, command, flag, pick, refuse
 from .kafka_flags import KAFKA_PRODUCER
 from .setting_flags import PROBABILITY, given_settings
 from .source import SERVICE
-from .terminal import progress, say
+from .terminal import progress
 
 if TYPE_CHECKING:
     from ...core.events import Event

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import click
 
 from .file_flags import FILE_FLAGS, given_inputs
-from .flags import FILE, FOLDER, Group, Values, command, flag, items, pick, refuse, secret, section
+from .flags import FILE, FOLDER, Group, Values, command, flag, pick, refuse, section
 from .kafka_flags import CONSUMING_FLAGS, KAFKA_CONSUMER
 from .setting_flags import SETTING_FLAGS, given_settings
 from .terminal import progress
+from .values import items, secret
 
 if TYPE_CHECKING:
     from ...core.dataset import Dataset

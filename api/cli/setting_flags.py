@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from ...core.errors import InputError
-from .flags import FILE, Values, flag, items, pairs, pick, read_text, section
+from .flags import FILE, Values, flag, pick, section
+from .values import items, pairs, read_text
 
 PROBABILITY = flag(
     "--probability",

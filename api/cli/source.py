@@ -12,9 +12,10 @@ import click
 
 from ...core.progress import Progress
 from .file_flags import FILE_FLAGS, given_inputs, list_reading
-from .flags import FILE, FOLDER, Group, Values, flag, pick, refuse, secret, section, spelt
+from .flags import FILE, FOLDER, Group, Values, flag, pick, refuse, section, spelt
 from .setting_flags import SETTING_FLAGS, given_settings
 from .terminal import progress
+from .values import secret
 
 if TYPE_CHECKING:
     from ...core.dataset import Dataset

@@ -9,8 +9,6 @@ from contextlib import contextmanager, nullcontext
 from ...core.progress import Progress
 from ..notes import printable, say
 
-__all__ = ["print_table", "printable", "progress", "say"]
-
 _COMPILING = "Compiling kernels (only the first time)"
 # Work that ends sooner shows no progress at all.
 _PATIENCE_SECONDS = 0.5

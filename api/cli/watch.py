@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..notes import printable, say
 from .file_flags import LIST_FLAGS, list_reading
 from .flags import Group, Values, command, flag, pick, refuse, section
 from .output import JSON, print_answer, print_json
 from .query_flags import CONSTRAINTS, METHOD, OPTIONS, REGION, TARGET, K
 from .source import SERVICE
-from .terminal import print_table, printable, say
+from .terminal import print_table
 
 if TYPE_CHECKING:
     from ...core.watches.model import WatchChange

@@ -7,8 +7,9 @@ from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 
+from ..credentials import is_loopback
 from .errors import Refusal
-from .options import ServeOptions, is_loopback
+from .options import ServeOptions
 
 Right = Literal["none", "read", "write"]
 _CHALLENGE = {"www-authenticate": 'Bearer realm="seedstream"'}

@@ -8,24 +8,9 @@ from starlette.responses import Response
 from ...actors.errors import BusyError, DeadlineError, UnknownWatchError
 from ...core.errors import InputError, UnavailableError
 from ...streams.store import StoreWriteError
+from ..bodies import ErrorBody, Problem
 
 log = logging.getLogger(__name__)
-
-
-class Problem(msgspec.Struct):
-    """What went wrong."""
-
-    message: str
-    """For people. It begins with the index and the field, where there are such."""
-    field: str | None = None
-    index: int | None = None
-    """The place in its batch of the event at fault."""
-
-
-class ErrorBody(msgspec.Struct):
-    """The body of every response with a status of 400 or more."""
-
-    error: Problem
 
 
 class Refusal(Exception):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 import uvicorn
+import uvloop
 
 from ...core.errors import InputError
 from .app import App
@@ -37,7 +38,8 @@ class Listener:
             timeout_graceful_shutdown=_DRAIN_SECONDS,
         )
         self._server = uvicorn.Server(config)
-        self._loop = asyncio.new_event_loop()
+        # Unlike the standard loop, it sends the headers and the body of a reply in one write.
+        self._loop = uvloop.new_event_loop()
         self._thread = threading.Thread(target=self._run, args=(listening,), daemon=True)
         self._thread.start()
 

@@ -17,6 +17,7 @@ from ...core.errors import InputError, UnavailableError
 from ...core.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
 from ...streams.codec import Form, decode_events, encode_events
 from ...streams.store import FILE_NAME, Store, StoreError
+from ..bodies import Applied
 from .backend import Backend, read_body
 
 JSON = "application/json"
@@ -25,12 +26,6 @@ BINARY = "application/octet-stream"
 _SMALL_BODY = 2**16
 # The coordinator enforces the deadline where it can end the work. This is for where it cannot.
 _DEADLINE_MARGIN = 0.5
-
-
-class Applied(msgspec.Struct):
-    """The events are durable, and queries see them."""
-
-    version: int
 
 
 async def seeds(backend: Backend, request: Request) -> Response:

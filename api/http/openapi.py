@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from .errors import ErrorBody
+from ..bodies import ErrorBody
 from .network import JSON
 from .routes import ENDPOINTS, Endpoint
 

@@ -1,14 +1,14 @@
 """How a service is run. None of this changes its answers."""
 
-import ipaddress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.parsing import check_range
+from ...core.settings import INDEXES
 from ...streams.kafka.settings import KafkaSettings, check_topic
+from ..credentials import check_token, is_loopback
 
-INDEXES = ("rr", "walks", "trees")
 LOG_LEVELS = ("debug", "info", "warning", "error")
 
 
@@ -81,9 +81,8 @@ class ServeOptions:
             raise InputError("must not be a topic of events", "watch_topic")
 
     def _check_access(self) -> None:
-        for name, token in (("read_token", self.read_token), ("write_token", self.write_token)):
-            if token is not None and not (token and all("!" <= letter <= "~" for letter in token)):
-                raise InputError("must be printable ASCII without spaces, and not empty", name)
+        check_token(self.read_token, "read_token")
+        check_token(self.write_token, "write_token")
         if self.has_token and self.read_token == self.write_token:
             raise InputError("must differ from the write token", "read_token")
         if self.has_token and self.no_auth:
@@ -94,14 +93,6 @@ class ServeOptions:
                 "--no-auth to let anyone read and change the network",
                 "host",
             )
-
-
-def is_loopback(host: str) -> bool:
-    """Whether a host name or address can only mean this machine."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def _check_choice(value: str, choices: tuple[str, ...], name: str) -> None:

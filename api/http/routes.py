@@ -10,6 +10,7 @@ from ...core.answers import Answer, CoverAnswer, Status
 from ...core.events import Event
 from ...core.queries import CoverQuery, SeedsQuery, SpreadQuery
 from ...core.watches.model import Watch, WatchChange, WatchSpec
+from ..bodies import Applied
 from . import network, probes, watches
 from .access import Right
 from .backend import Backend
@@ -37,9 +38,7 @@ ENDPOINTS = (
     Endpoint("POST", "/v1/seeds", network.seeds, "read", "queries", SeedsQuery, Answer),
     Endpoint("POST", "/v1/cover", network.cover, "read", "queries", CoverQuery, CoverAnswer),
     Endpoint("POST", "/v1/spread", network.spread, "read", "queries", SpreadQuery, Answer),
-    Endpoint(
-        "POST", "/v1/events", network.events, "write", "changes", list[Event], network.Applied
-    ),
+    Endpoint("POST", "/v1/events", network.events, "write", "changes", list[Event], Applied),
     Endpoint("GET", "/v1/status", network.status, "read", "queries", reply=Status),
     Endpoint("GET", "/v1/places", network.places, "read", "queries", media_type=BINARY),
     Endpoint("GET", "/v1/state", network.state, "read", "downloads", media_type=BINARY),
