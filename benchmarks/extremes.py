@@ -8,15 +8,14 @@ import numpy as np
 
 from seedstream.core.dataset import Dataset, Edges, Memberships
 from seedstream.core.engine import Engine
-from seedstream.core.events import AddEdge, Event, Join, RemoveUser, parse_events
+from seedstream.core.events import AddEdge, Event, Join, RemoveUser
 from seedstream.core.warm_up import warm_up
 from tests.support.engines import ask, engine_of
-from tests.support.traffic import Traffic, edge_pairs
 
+from .changes import edge_changes, rate
 from .networks import real_network
 from .report import Table, timed
 
-_BATCH = 2_000
 _HUB = 100_000
 
 
@@ -25,15 +24,6 @@ def run(data: Path) -> Iterator[Table]:
     yield _hard_cases(data)
     yield _large_activity()
     yield _walks(data)
-
-
-def _changes(dataset: Dataset, count: int) -> list[Event]:
-    return parse_events(Traffic(edge_pairs(dataset)).edge_changes(count))
-
-
-def _rate(engine: Engine, events: list[Event], batch: int = _BATCH) -> float:
-    starts = range(0, len(events), batch)
-    return len(events) / timed(lambda: [engine.apply(events[s : s + batch]) for s in starts])[1]
 
 
 def _megabytes(engine: Engine) -> float:
@@ -59,18 +49,18 @@ def _hard_cases(data: Path) -> Table:
     def measure(case: str, engine: Engine, loads: dict[str, list[Event]]) -> None:
         engine.prepare()
         for what, events in loads.items():
-            rate = _rate(engine, events)
+            taken = rate(engine, events)
             answer, seconds = timed(lambda: ask(engine, k=50))
             sets = int(answer.details["samples"])
-            table.add(case, sets, _megabytes(engine), 1000 * seconds, what, rate)
+            table.add(case, sets, _megabytes(engine), 1000 * seconds, what, taken)
 
     netphy = real_network(data, "NetPHY")
     engine = engine_of(netphy, threads=2, probability="trials:0.06")
-    measure("NetPHY, `trials:0.06`", engine, {"edges anywhere": _changes(netphy, 10_000)})
+    measure("NetPHY, `trials:0.06`", engine, {"edges anywhere": edge_changes(netphy, 10_000)})
     gowalla = _with_hub(real_network(data, "Gowalla"))
     others = gowalla.users[_HUB : _HUB + 20_000]
     loads: dict[str, list[Event]] = {
-        "edges anywhere": _changes(gowalla, 20_000),
+        "edges anywhere": edge_changes(gowalla, 20_000),
         "edges into the hub": [AddEdge(user, "hub") for user in others],
         "edges out of the hub": [AddEdge("hub", user) for user in others],
         "removing the hub": [RemoveUser("hub")],
@@ -91,7 +81,7 @@ def _large_activity() -> Table:
         whole = _megabytes(engine)
         joins: list[Event] = [Join(f"new{user}", "all") for user in range(12_000)]
         table.add(
-            size, graph, whole, _rate(engine, joins[:10_000]), _rate(engine, joins[10_000:], 100)
+            size, graph, whole, rate(engine, joins[:10_000]), rate(engine, joins[10_000:], 100)
         )
     return table
 
@@ -102,7 +92,7 @@ def _walks(data: Path) -> Table:
     dataset = real_network(data, "Gowalla")
     for decay in (1.0, 0.8):
         engine = engine_of(dataset, threads=2)
-        changes = _changes(dataset, 20_010)
+        changes = edge_changes(dataset, 20_010)
 
         def again(events: list[Event], engine: Engine = engine, decay: float = decay) -> float:
             query = {"k": 50, "method": "imrw", "options": {"decay": decay}}
@@ -110,5 +100,5 @@ def _walks(data: Path) -> Table:
 
         first = again([])
         later = statistics.median(again([event]) for event in changes[:10])
-        table.add(decay, first, 1000 * later, _megabytes(engine), _rate(engine, changes[10:]))
+        table.add(decay, first, 1000 * later, _megabytes(engine), rate(engine, changes[10:]))
     return table

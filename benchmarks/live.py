@@ -28,7 +28,14 @@ from .report import Table, timed
 _BACKLOG = 100_000
 _RATE, _PACED_SECONDS, _TICK = 1_000, 10, 0.005
 _QUERIES = 200
+_REST_SECONDS = 5
 _CHURN, _CHURN_STEPS = 2_000_000, 4
+
+
+def _resident_mb(service: Service, kind: str) -> float:
+    """Of the largest actor of a kind."""
+    pids = until(lambda: service.actors(kind))
+    return max(psutil.Process(pid).memory_info().rss for pid in pids) / 1e6
 
 
 class _Run:
@@ -57,9 +64,7 @@ class _Run:
         return (logged["ready"] - logged["Ray is up"]).total_seconds()
 
     def resident_mb(self, kind: str) -> float:
-        """Of the largest actor of a kind."""
-        pids = until(lambda: self.service.actors(kind))
-        return max(psutil.Process(pid).memory_info().rss for pid in pids) / 1e6
+        return _resident_mb(self.service, kind)
 
     def data_mb(self) -> float:
         """The graph and the indexes of the largest shard."""
@@ -140,11 +145,14 @@ def run(data: Path) -> Iterator[Table]:
                 gc.freeze()  # Or this process's collections would count as the service's delays.
                 yield live
 
-        with Service():
-            pass  # Caches the kernels.
+        with Service() as empty:  # This also caches the kernels.
+            idle = _resident_mb(empty, "shard")
         shards = Table(
-            "Gowalla, from Kafka to visible",
-            ["Shards", "Ready after Ray, s", "Events a second", "Shard data, MB", "Shard RSS, MB"],
+            f"Gowalla, from Kafka to visible. An empty shard's RSS is {idle:,.0f} MB",
+            [
+                *("Shards", "Ready after Ray, s", "Events a second", "Shard data, MB"),
+                *("Shard RSS just after, MB", "At rest, MB"),
+            ],
         )
         for count in 2, 1:
             with serving(count) as live:
@@ -152,7 +160,9 @@ def run(data: Path) -> Iterator[Table]:
                     live.seconds_to_ready(),
                     live.drain(live.traffic.edge_changes(_BACKLOG)),
                 )
-                shards.add(count, ready, rate, live.data_mb(), live.resident_mb("shard"))
+                busy = live.resident_mb("shard")
+                time.sleep(_REST_SECONDS)
+                shards.add(count, ready, rate, live.data_mb(), busy, live.resident_mb("shard"))
                 if count == 1:
                     yield shards
                     yield _latencies(live)

@@ -1,17 +1,15 @@
 """The time that each method takes on DBLP, and the simulator beside CyNetDiff."""
 
 import math
-from array import array
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cynetdiff.models import IndependentCascadeModel, LinearThresholdModel
 
 from seedstream.api.compare import Entrant, load_kernels
-from seedstream.core.arrays import Floats, Ints
+from seedstream.core.arrays import Floats
 from seedstream.core.dataset import Dataset
 from seedstream.core.engine import Engine
 from seedstream.core.methods.simulate import simulate
@@ -19,6 +17,7 @@ from seedstream.core.queries import SeedsQuery
 from seedstream.core.settings import Settings
 from seedstream.core.snapshot import Snapshot
 
+from .judge import cynetdiff
 from .networks import real_network
 from .report import Table, timed
 
@@ -69,24 +68,11 @@ def _race(snapshot: Snapshot) -> tuple[object, ...]:
     everyone = np.ones(snapshot.size, np.bool_)
     simulate(snapshot, seeds, everyone, 2)
     (gains, error), ours = timed(lambda: simulate(snapshot, seeds, everyone, _RUNS, threads=1))
-    model = _cynetdiff(snapshot, seeds)
+    model = cynetdiff(snapshot.size, snapshot.ties, snapshot.settings.model)
+    model.set_seeds(seeds.tolist())
     spreads, theirs = timed(lambda: _cascades(model))
     z = (gains.sum() - spreads.mean()) / math.hypot(error, spreads.std() / math.sqrt(_RUNS))
     return theirs, ours, f"{theirs / ours:.1f}×", spreads.mean(), gains.sum(), f"{z:.1f}"
-
-
-def _cynetdiff(snapshot: Snapshot, seeds: Ints) -> Any:
-    order = np.argsort(snapshot.ties.sources, kind="stable")
-    sources, targets, chances = (column[order] for column in snapshot.ties)
-    starts = array("I", np.searchsorted(sources, np.arange(snapshot.size)).tolist())
-    edges = array("I", targets.tolist())
-    model: Any
-    if snapshot.settings.model == "ic":
-        model = IndependentCascadeModel(starts, edges, activation_probs=array("f", chances), rng=0)
-    else:
-        model = LinearThresholdModel(starts, edges, influence=array("f", chances), rng=0)
-    model.set_seeds(seeds.tolist())
-    return model
 
 
 def _cascades(model: Any) -> Floats:

@@ -12,13 +12,15 @@ from tests.support.engines import ask, engine_of
 from tests.support.traffic import Traffic, edge_pairs
 
 from . import outside
+from .changes import BATCH, rate
 from .judge import Judge
 from .networks import BEST_SPREADS, real_network
 from .report import Table, timed
 
-_REPEATS = 5
+# A shared machine changes speed from one second to the next, so the rivals take turns.
+_REPEATS = 21
 _RUNS = {"NetHEPT": 10_000, "Slashdot": 1_000}
-_CHANGES, _BATCH, _SINGLES = 40_000, 2_000, 1_000
+_CHANGES, _SINGLES = 40_000, 1_000
 # Ohsaka's index gets the first of the same changes, and the beta that reaches about our spread.
 _PEER_CHANGES = 200
 _BETA = {"NetHEPT": 32, "Slashdot": 8}
@@ -41,7 +43,7 @@ def run(data: Path) -> Iterator[Table]:
         "Edge changes a second",
         [
             "Network",
-            f"Batches of {_BATCH:,}",
+            f"Batches of {BATCH:,}",
             "One at a time",
             "Ohsaka's index",
             "Batches / Ohsaka",
@@ -67,19 +69,19 @@ def _measure(
     def note_peer(program: str, run: outside.Run) -> None:
         note(program, run.build, run.query, [dataset.users[seed] for seed in run.seeds])
 
-    def build_seconds(threads: int) -> float:
-        engines = (engine_of(dataset, threads=threads) for _ in range(_REPEATS))
-        return statistics.median(timed(engine.prepare)[1] for engine in engines)
-
-    one, two = build_seconds(1), build_seconds(2)
     engine = engine_of(dataset)
     answer = ask(engine, k=50)
     query = statistics.median(timed(lambda: ask(engine, k=50))[1] for _ in range(_REPEATS))
-    note("seedstream, both pools", one, query, answer.seeds)
 
     # As many sets as our choosing pool give SUBSIM the same spread.
     sets = int(answer.details["samples"])
-    runs = [run for _ in range(_REPEATS) if (run := outside.built("subsim", edges, sets))]
+    ones, twos, runs = [], [], []
+    for _ in range(_REPEATS):
+        ones.append(timed(engine_of(dataset, threads=1).prepare)[1])
+        twos.append(timed(engine_of(dataset, threads=2).prepare)[1])
+        runs += filter(None, [outside.built("subsim", edges, sets)])
+    one, two = statistics.median(ones), statistics.median(twos)
+    note("seedstream, both pools", one, query, answer.seeds)
     theirs, origin = _RECORDED_SETS[name], " (recorded)"
     if runs:
         middle = sorted(runs)[len(runs) // 2]
@@ -97,9 +99,7 @@ def _measure(
 
     changes = Traffic(edge_pairs(dataset)).edge_changes(_CHANGES + _SINGLES)
     events = parse_events(changes)
-    batches = [events[start : start + _BATCH] for start in range(0, _CHANGES, _BATCH)]
-    ours = _CHANGES / timed(lambda: [engine.apply(batch) for batch in batches])[1]
-    singly = _SINGLES / timed(lambda: [engine.apply([event]) for event in events[_CHANGES:]])[1]
+    ours, singly = rate(engine, events[:_CHANGES]), rate(engine, events[_CHANGES:], 1)
     numbers = {user: number for number, user in enumerate(dataset.users)}
     lines = [
         f"{'+' if change['op'] == 'add_edge' else '-'} "

@@ -9,13 +9,14 @@ import numpy as np
 
 from seedstream.core.dataset import Dataset
 from seedstream.core.engine import Engine
-from seedstream.core.events import AddEdge, Event, Move, RemoveEdge
+from seedstream.core.events import Event, Move
 from seedstream.core.queries import SeedsQuery
 from seedstream.core.settings import Settings
 from seedstream.core.warm_up import warm_up
 from tests.support.service import Service
 
 from . import brightkite
+from .changes import edge_changes
 from .networks import real_network
 from .report import Table, timed
 
@@ -40,24 +41,13 @@ def _moves(dataset: Dataset, count: int, rng: np.random.Generator) -> list[Event
     ]
 
 
-def _edge_changes(dataset: Dataset, count: int, rng: np.random.Generator) -> list[Event]:
-    """Removals of edges, in turn with new edges between the ends of others."""
-    sources, targets, _ = dataset.layers["default"]
-    users = dataset.users
-    events: list[Event] = []
-    for gone, one, other in rng.integers(len(sources), size=(count // 2, 3)):
-        events.append(RemoveEdge(users[sources[gone]], users[targets[gone]]))
-        events.append(AddEdge(users[sources[one]], users[targets[other]]))
-    return events
-
-
 def _events(dataset: Dataset) -> Table:
     table = Table(
         f"Events on Brightkite, in process, in batches of {_BATCH:,}",
         ["Events", "Indexes", "Per second", "Entries regrown per event"],
     )
     rng = np.random.default_rng(0)
-    moves, edges = _moves(dataset, 100_000, rng), _edge_changes(dataset, 20_000, rng)
+    moves, edges = _moves(dataset, 100_000, rng), edge_changes(dataset, 20_000)
     for name, events, indexes in (
         ("moves", moves, ["rr"]),
         ("moves", moves, ["rr", "trees"]),
@@ -94,7 +84,7 @@ def _over_http(data: Path, dataset: Dataset) -> Table:
             query = {"region": region, "fraction": 0.25, "method": method}
             took = []
             for _ in range(1 + _QUERIES):
-                events = _edge_changes(dataset, 2, rng) + _moves(dataset, 1, rng)
+                events = edge_changes(dataset, 2, rng.integers(2**32)) + _moves(dataset, 1, rng)
                 service.post("/v1/events", msgspec.to_builtins(events))
                 took.append(1000 * timed(partial(service.post, "/v1/cover", query))[1])
             table.add(method, took[0], *np.percentile(took[1:], [50, 95]).tolist())

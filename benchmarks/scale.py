@@ -15,18 +15,18 @@ import polars as pl
 
 from seedstream.core.dataset import Dataset
 from seedstream.core.engine import Engine
-from seedstream.core.events import AddEdge, Event, RemoveEdge
 from seedstream.core.settings import Settings
 from seedstream.core.shards import LocalShards
 from seedstream.core.warm_up import warm_up
 from seedstream.streams.files import Inputs, load
 from tests.support.engines import ask
 
+from .changes import BATCH, edge_changes, rate
 from .networks import real_network
 from .report import Table, timed
 
 _USERS, _PAIRS = 2_000_000, 10_000_000
-_EVENTS, _BATCH = 60_000, 2_000
+_EVENTS = 60_000
 
 
 def run(data: Path) -> Iterator[Table]:
@@ -55,22 +55,6 @@ def _generate(folder: Path) -> Path:
     return folder / "edges.csv"
 
 
-def _changes(dataset: Dataset, count: int) -> list[Event]:
-    """Additions and removals by turns, at users drawn by degree."""
-    sources, targets, _ = dataset.layers["default"]
-    ids, rng = dataset.users, np.random.default_rng(1)
-    events: list[Event] = []
-    for one, other, gone in rng.choice(len(sources), (count // 2, 3), replace=False).tolist():
-        events.append(AddEdge(ids[sources[one]], ids[targets[other]]))
-        events.append(RemoveEdge(ids[sources[gone]], ids[targets[gone]]))
-    return events
-
-
-def _apply(engine: Engine, events: list[Event]) -> None:
-    for start in range(0, len(events), _BATCH):
-        engine.apply(events[start : start + _BATCH])
-
-
 def _measure(file: Path) -> list[float]:
     """In a process of its own, for the sake of its peak memory."""
 
@@ -82,12 +66,12 @@ def _measure(file: Path) -> list[float]:
 
     warm_up()
     (dataset, engine), seconds = timed(ready)
-    status, events = engine.status(), _changes(dataset, _EVENTS)
-    rate = _EVENTS / timed(lambda: _apply(engine, events))[1]
+    status, events = engine.status(), edge_changes(dataset, _EVENTS)
+    taken = rate(engine, events)
     query = timed(lambda: ask(engine, k=50))[1]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     held = engine.status().shards[0].bytes / 1e6
-    return [status.users, status.edges, seconds, peak, held, rate, 1000 * query]
+    return [status.users, status.edges, seconds, peak, held, taken, 1000 * query]
 
 
 class _Counted:
@@ -114,22 +98,22 @@ class _Counted:
 
 def _traffic(dataset: Dataset) -> Table:
     table = Table(
-        f"Calls to shards on Gowalla, with batches of {_BATCH:,} events",
+        f"Calls to shards on Gowalla, with batches of {BATCH:,} events",
         [
             *("Shards", "Largest shard, MB", "Rounds a batch", "Calls an event", "Bytes an event"),
             *("Calls for a lone event", "Calls a query", "kB a query"),
         ],
     )
-    events = _changes(dataset, 5 * _BATCH + 100)
+    events = edge_changes(dataset, 5 * BATCH + 100)
     for count in (1, 2, 4, 8):
         shards = _Counted(count)
         engine = Engine.create(Settings(), dataset, shards)
         engine.prepare()
         largest = max(shard.bytes for shard in engine.status().shards) / 1e6
         shards.reset()
-        _apply(engine, events[100:])
+        rate(engine, events[100:])
         rounds, messages, size = shards.reset()
-        batched = (rounds / 5, messages / (5 * _BATCH), size / (5 * _BATCH))
+        batched = (rounds / 5, messages / (5 * BATCH), size / (5 * BATCH))
         for event in events[:100]:
             engine.apply([event])
         lone = shards.reset()[1] / 100
