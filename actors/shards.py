@@ -111,11 +111,13 @@ class RayShards:
 
     def call(self, method: str, arguments: Sequence[tuple[Any, ...] | None]) -> list[Any]:
         """Call all shards at once. None skips a shard, whose result is then None."""
-        messages = {
-            number: pickle.dumps((self._claim, method, given), _PROTOCOL)
-            for number, given in enumerate(arguments)
-            if given is not None
+        # Arguments that go to several shards are pickled once.
+        distinct = {id(given): given for given in arguments if given is not None}
+        pickled = {
+            key: pickle.dumps((self._claim, method, given), _PROTOCOL)
+            for key, given in distinct.items()
         }
+        messages = {n: pickled[id(given)] for n, given in enumerate(arguments) if given is not None}
         replies = self._exchange(messages)
         self._metrics.shard_messages.inc(len(messages))
         self._metrics.shard_traffic.inc(sum(map(len, [*messages.values(), *replies.values()])))

@@ -77,7 +77,9 @@ class Wire:
         self.socket = connection
 
     def send(self, message: bytes) -> None:
-        self.socket.sendall(_LENGTH.pack(len(message)) + message)
+        self.socket.sendall(_LENGTH.pack(len(message)) + message[:_CHUNK])
+        if len(message) > _CHUNK:
+            self.socket.sendall(memoryview(message)[_CHUNK:])
 
     def receive(self) -> bytes:
         return self._read(*_LENGTH.unpack(self._read(_LENGTH.size)))

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ..arrays import Ints, Longs
 from ..jit import kernel, lean_kernel
 from ..machine import prefetch, unsigned, unsigned32
-from .lists import START, Lists
+from .lists import START, Lists, with_spare
 
 # Places are worked out for this many items, and loaded meanwhile, before any is written to.
 _BLOCK = 256
@@ -20,9 +20,7 @@ def inverted(sizes: Longs, items: Ints, count: int) -> Lists:
     holders = np.zeros(count, np.uint32)
     _count(items, holders)
     capacities = holders.astype(np.int64) * 5 // 4
-    total = int(capacities.sum())
-    lists = Lists.packed(capacities, np.empty(total + total // 4 + 1, np.int32))
-    lists.arena.used[0] = total
+    lists = Lists.packed(capacities, np.empty(with_spare(int(capacities.sum())), np.int32))
     lists.sizes[:] = holders
     _scatter(sizes, items, lists.arena.heads[:, START].copy(), lists.arena.items)
     return lists

@@ -50,13 +50,20 @@ class Lists:
 
     @classmethod
     def packed(cls, sizes: Array, items: Ints, values: Floats | None = None) -> "Lists":
-        """Lists that lie end to end in `items`, which they take over."""
+        """Lists that lie end to end in `items`, which they take over, with any room after them."""
         _check_size(len(items))
         heads = np.empty((len(sizes), 3), np.uint32)
-        _lay_out(np.require(sizes, np.int64, ["C", "W", "A"]), heads)
+        used = _lay_out(np.require(sizes, np.int64, ["C", "W", "A"]), heads)
         lists = cls()
         values = np.empty((len(items), 0)) if values is None else values
-        lists.arena = Arena(heads, items, values, np.array([len(items)]))
+        lists.arena = Arena(heads, items, values, np.array([used]))
+        return lists
+
+    @classmethod
+    def over(cls, heads: NDArray[np.uint32], items: Ints) -> "Lists":
+        """Lists without values in arrays that are another's, for reading only."""
+        lists = cls()
+        lists.arena = lists.arena._replace(heads=heads, items=items)
         return lists
 
     @property
@@ -112,6 +119,11 @@ class Lists:
         """Replace whole lists by those that lie end to end in `items`."""
         self.make_room(len(items) + len(items) // 4)
         _assign(self.arena, owners, sizes, items)
+
+
+def with_spare(length: int) -> int:
+    """A new arena's length. Its untouched end takes no memory, and puts off the first repack."""
+    return max(min(length + length // 2 + 1, _LARGEST_ARENA), length)
 
 
 def _check_size(length: int) -> None:
@@ -209,12 +221,13 @@ def remove(arena: Arena, owner: int, item: int) -> bool:
 
 
 @lean_kernel
-def _lay_out(sizes: Longs, heads: NDArray[np.uint32]) -> None:
+def _lay_out(sizes: Longs, heads: NDArray[np.uint32]) -> int:
     start = 0
     for owner in range(len(sizes)):
         heads[owner, START] = start
         heads[owner, SIZE] = heads[owner, CAPACITY] = sizes[owner]
         start += sizes[owner]
+    return start
 
 
 @lean_kernel

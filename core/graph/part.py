@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays import Array, Floats, Ints, Longs, distinct, with_room
 from .edits import KIND, OWNER, PURGE, Edits, edit_activities, edit_users
 from .inverted import inverted
-from .laws import LAW, Model, update_laws
-from .lists import Arena, Lists
+from .laws import LAW, STRENGTH, WEIGHT, Model, update_laws
+from .lists import Arena, Lists, with_spare
 
 
 class Rows(NamedTuple):
@@ -45,7 +45,7 @@ class Packed(NamedTuple):
 
     tie_counts: Longs
     tie_sources: Ints
-    tie_values: Floats
+    tie_weights: Floats
     member_counts: Longs
     members: Ints
 
@@ -98,11 +98,22 @@ class GraphPart:
         """Those of the numbers that are this shard's."""
         return numbers if self.shards == 1 else numbers[numbers % self.shards == self.shard]
 
-    def load(self, users: int, packed: Packed, activity_channels: Ints, own_shares: Edits) -> None:
+    def load(
+        self,
+        users: int,
+        packed: Packed,
+        strengths: Floats,
+        activity_channels: Ints,
+        own_shares: Edits,
+    ) -> None:
         """Fill an empty part. `activity_channels` covers the activities of all shards."""
-        self._ties = Lists.packed(packed.tie_counts, packed.tie_sources, packed.tie_values)
+        ties, room = slice(len(strengths)), with_spare(len(strengths))
+        items, values = np.empty(room, np.int32), np.empty((room, 2))
+        items[ties] = packed.tie_sources
+        values[ties, WEIGHT], values[ties, STRENGTH] = packed.tie_weights, strengths
+        self._ties = Lists.packed(packed.tie_counts, items, values)
         layers = np.tile(self.model.is_layer, self.local_count(users))
-        counts, sources = packed.tie_counts, packed.tie_sources
+        counts, sources = packed.tie_counts, items[ties]
         if not layers.all():
             counts, sources = counts * layers, sources[np.repeat(layers, counts)]
         self._rows_of_source = inverted(counts, sources, users)
@@ -118,7 +129,9 @@ class GraphPart:
     def pack(self) -> Packed:
         rows = np.arange(self.local_count(self.users) * self.channels, dtype=np.int32)
         activities = np.arange(self.local_count(self.activities), dtype=np.int32)
-        return Packed(*self._ties.read(rows, columns=True), *self._members.read(activities)[:2])
+        counts, sources, values = self._ties.read(rows, columns=True)
+        members = self._members.read(activities)[:2]
+        return Packed(counts, sources, values[:, WEIGHT].copy(), *members)
 
     def reach(self, users: int, activities: int, model: Model) -> None:
         """Make room for new users, activities and channels."""

@@ -1,11 +1,11 @@
 """Moving a whole graph between its forms: a dataset, a state, and the parts on the shards."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, Ints, Longs
+from ..arrays import Array, Bools, Floats, Ints, Longs
 from ..dataset import Dataset, Edges, Locations, Memberships
 from ..errors import InputError
 from ..jit import kernel
@@ -16,9 +16,8 @@ from ..state import Channel, Header, State
 from .batches import check_own_weights
 from .directory import Directory
 from .edits import SET_SHARE, Edits
-from .laws import STRENGTH, WEIGHT
 from .lists import Lists
-from .part import Packed, rows_of
+from .part import Packed
 from .update import settle
 
 
@@ -146,20 +145,20 @@ def dataset_of(state: State) -> Dataset:
     return dataset
 
 
-def _rows_of(shard: int, shards: int, owners: int, channels: int) -> Ints:
-    """The rows of a state that belong to one shard, in its own order."""
-    return rows_of(np.arange(shard, owners, shards, dtype=np.int32), channels)
+def _part(counts: Longs, channels: int, shard: int, shards: int) -> tuple[Longs, Bools | slice]:
+    """The sizes of a shard's rows, and where their items lie. Each owner has `channels` rows."""
+    if shards == 1:
+        return counts.astype(np.int64), slice(None)
+    own = np.arange(len(counts)) // max(channels, 1) % shards == shard
+    return counts[own].astype(np.int64), np.repeat(own, counts)
 
 
 def distribute(shards: Shards, state: State, directory: Directory) -> None:
     """Replace what the shards hold by the state, which is not changed or kept."""
     header, arrays = state.header, state.arrays
-    values = np.zeros((len(arrays["tie_sources"]), 2))
-    values[:, WEIGHT] = arrays["tie_weights"]
+    strengths = np.zeros(len(arrays["tie_sources"]))
     for name, which, edges in _layers(state):
-        values[which, STRENGTH] = directory.strengths(name, edges.weights, *edges[:2])
-    ties = Lists.packed(arrays["tie_counts"], np.array(arrays["tie_sources"]), values)
-    members = Lists.packed(arrays["member_counts"], np.array(arrays["members"]))
+        strengths[which] = directory.strengths(name, edges.weights, *edges[:2])
 
     own = [
         (user, directory.channel(name, False), weight)
@@ -179,46 +178,52 @@ def distribute(shards: Shards, state: State, directory: Directory) -> None:
     shards.call("reset", [(header.settings, directory.model)] * shards.count)
     # One shard at a time, so that only one part is in flight.
     for number in range(shards.count):
-        rows = _rows_of(number, shards.count, len(header.users), len(header.channels))
-        activities = _rows_of(number, shards.count, len(header.activities), 1)
-        whole = (ties.sizes.astype(np.int64), ties.arena.items, values)
-        part = whole if shards.count == 1 else ties.read(rows, columns=True)
-        packed = Packed(*part, *members.read(activities)[:2])
-        given = (packed, channels, shares.for_shard(number, shards.count), present, places)
+        counts, ties = _part(arrays["tie_counts"], len(header.channels), number, shards.count)
+        sizes, members = _part(arrays["member_counts"], 1, number, shards.count)
+        sources, weights = arrays["tie_sources"][ties], arrays["tie_weights"][ties]
+        packed = Packed(counts, sources, weights, sizes, np.array(arrays["members"][members]))
+        own_shares = shares.for_shard(number, shards.count)
+        given = (packed, strengths[ties], channels, own_shares, present, places)
         scatter(shards, _load, [given if n == number else None for n in range(shards.count)])
 
 
 def _load(
-    shard: Shard, packed: Packed, channels: Ints, shares: Edits, present: Array, places: Locations
+    shard: Shard,
+    packed: Packed,
+    strengths: Floats,
+    channels: Ints,
+    shares: Edits,
+    present: Bools,
+    places: Locations,
 ) -> None:
-    shard.graph.load(len(present), packed, channels, shares)
+    shard.graph.load(len(present), packed, strengths, channels, shares)
     settle(shard, np.arange(len(present), dtype=np.int32), present, places)
 
 
 def gather(shards: Shards, header: Header) -> dict[str, Array]:
     """The ties and members of all shards, as the arrays of a state."""
-    parts = each(shards, _pack)
-    ties = _interleaved([part[:3] for part in parts], len(header.users), len(header.channels))
-    members = _interleaved(
-        [(*part[3:], np.empty((len(part.members), 0))) for part in parts], len(header.activities), 1
-    )
-    return {
-        "tie_counts": ties[0],
-        "tie_sources": ties[1],
-        "tie_weights": ties[2][:, WEIGHT],
-        "member_counts": members[0],
-        "members": members[1],
-    }
+    counts, sources, weights, sizes, members = zip(*each(shards, _pack), strict=True)
+    ties = _interleaved(len(header.channels), counts, sources, weights)
+    names = ("tie_counts", "tie_sources", "tie_weights", "member_counts", "members")
+    return dict(zip(names, (*ties, *_interleaved(1, sizes, members)), strict=True))
 
 
 def _pack(shard: Shard) -> Packed:
-    packed = shard.graph.pack()
-    return packed._replace(tie_values=packed.tie_values[:, :STRENGTH].copy())
+    return shard.graph.pack()
 
 
-def _interleaved(parts: list[tuple[Array, ...]], owners: int, channels: int) -> tuple[Array, ...]:
-    if len(parts) == 1:
-        return parts[0]
-    rows = np.concatenate([_rows_of(n, len(parts), owners, channels) for n in range(len(parts))])
-    lists = Lists.packed(*map(np.concatenate, zip(*parts, strict=True)))
-    return lists.read(np.argsort(rows).astype(np.int32), columns=True)
+def _interleaved(channels: int, counts: Sequence[Longs], *columns: Sequence[Array]) -> list[Array]:
+    """Undo `_part`: the sizes of all rows, and each column of their items, from each shard's."""
+    shards = len(counts)
+    if shards == 1:
+        return [counts[0], *(column[0] for column in columns)]
+    sizes = np.empty(sum(map(len, counts)), np.int64)
+    owners = np.arange(len(sizes)) // max(channels, 1) % shards
+    for shard in range(shards):
+        sizes[owners == shard] = counts[shard]
+    wholes = [np.empty(sizes.sum(), column[0].dtype) for column in columns]
+    for shard in range(shards):
+        own = np.repeat(owners == shard, sizes)
+        for whole, column in zip(wholes, columns, strict=True):
+            whole[own] = column[shard]
+    return [sizes, *wholes]

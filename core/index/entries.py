@@ -34,12 +34,16 @@ class Entries:
         return self.lists.nbytes + self.holding.nbytes
 
     def fill(self, count: int, entries: Ints, sizes: Longs, items: Ints, vertices: int) -> None:
-        """Become `count` entries, of which these, in ascending order, are not empty."""
+        """Become `count` entries, of which these, in ascending order, are not empty.
+
+        `items` may go on with spare room.
+        """
         if len(entries) < count:
             given, sizes = sizes, np.zeros(count, np.int64)
             sizes[entries] = given
         self.lists = Lists.packed(sizes, items)
-        self.size = len(items)
+        self.size = int(self.lists.arena.used[0])
+        items = items[: self.size]
         if self._stride > 1:
             sizes, items = sizes // self._stride, items[:: self._stride].copy()
         if self._repeats:

@@ -10,25 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Ints, Keys, Longs
-from ..graph.lists import Arena
+from ..graph.lists import CAPACITY, SIZE, START, Arena
 from ..graph.part import Rows
 from ..jit import inlined, kernel, lean_kernel
 from ..machine import prefetch, signed, unsigned, unsigned32
 from .draws import DRAW, NUMBER, REACHED, SHARE, WALK, WAVE, Plan, Wave, draw, entry_key, expect
 from .visits import resolve
 
-# The columns of a task: bring VERTEX into an entry, which ENTRY numbers within its job. From VERTEX
-# on, a task is a visit, unless its last column is 0. Then it is a user, who may have to WAIT.
-ENTRY, ROOT, REPLICA, DEPTH, VERTEX, WAIT, _, VISITING = range(8)
-TASK = 8
-# The columns of a piece: the members that one entry gained here in one round.
-PIECE_ENTRY, PIECE_START, PIECE_BEFORE = range(3)
-PIECE = 3
+# The columns of a task: bring VERTEX into an entry, which ENTRY numbers within its job. The columns
+# from VERTEX to DEPTH are a visit, unless VISITING is 0. Then it is a user, who may have to WAIT.
+ENTRY, ROOT, REPLICA, VERTEX, WAIT, _, VISITING, DEPTH = range(8)
+TASK, SHORT_TASK = 8, 4
+"""Without activities or a limit on depth, tasks end after VERTEX, which halves their traffic."""
 # The columns of the queue. _LANE holds the depth as well, above its _LANE_BITS.
 _USER, _LANE = range(2)
 QUEUED = 2
 # The items of `Log.lengths`.
-MEMBERS, PIECES, VISITS, HANDED = range(4)
+USED, MEMBERS, ENTRIES, VISITS, HANDED = range(5)
 _LANE_BITS = 9
 _LANE_MASK = 2**_LANE_BITS - 1
 MOST_WORDS = 2**_LANE_BITS // 64
@@ -38,14 +36,13 @@ class Log(NamedTuple):
     """What one job has found on one shard."""
 
     members: Ints
-    depths: NDArray[np.uint8]
+    """USED places, of which MEMBERS are in use."""
+    depths: Ints
     """Beside the members, or empty if they are not needed."""
     sizes: Longs
-    """Of the pieces."""
-    pieces: Ints
-    """Empty on a lone shard, where the pieces are the entries. So is `latest`."""
-    latest: Ints
-    """Each entry's last piece, or -1."""
+    """On a lone shard, those of the ENTRIES so far, which lie end to end."""
+    heads: NDArray[np.uint32]
+    """With several shards, entries grow in rounds: the START, SIZE and CAPACITY of each."""
     visits: Ints
     """Rows of an entry and a visit."""
     handed: Ints
@@ -67,7 +64,7 @@ class _Group(NamedTuple):
     """The entries that are growing side by side."""
 
     tasks: Ints
-    """By lane: one of the entry's tasks."""
+    """By lane: the ENTRY, ROOT and REPLICA."""
     keys: Keys
     ends: Longs
     lanes: Keys
@@ -84,12 +81,12 @@ def explore(
     """
     width = 64 * lanes.shape[1]
     group = _Group(
-        np.empty((width, TASK), np.int32),
+        np.empty((width, VERTEX), np.int32),
         np.empty(width, np.uint64),
         np.empty(width, np.int64),
         lanes,
     )
-    plain = site.shards == 1 and not plan.depth and not len(log.visits)
+    plain = site.shards == 1 and tasks.shape[1] == SHORT_TASK
     while first < len(tasks):
         visits, handed = log.lengths[VISITS], log.lengths[HANDED]
         last, used, queued = _take_in(site, plan, tasks, first, log, group)
@@ -97,11 +94,11 @@ def explore(
             queued = _spread_plainly(site.rows, plan, log.queue, wave, group, queued)
         elif queued >= 0:
             queued = _spread(site, plan, log, wave, group, queued)
-        if queued < 0 or log.lengths[MEMBERS] + queued > len(log.members):
+        if queued < 0 or not _place(log, group, used, queued):
             log.lengths[VISITS], log.lengths[HANDED] = visits, handed
             lanes[:] = 0
             break
-        _file(log, group, used, queued, handed)
+        _file(log, group, queued, handed)
         first = last
     return first
 
@@ -120,22 +117,22 @@ def _take_in(
     site: Site, plan: Plan, tasks: Ints, first: int, log: Log, group: _Group
 ) -> tuple[int, int, int]:
     """Give lanes to the next entries. Returns the next task, the lanes used and the queue's end."""
-    lane, queued = -1, 0
+    lane, queued, full = -1, 0, tasks.shape[1] == TASK
     while first < len(tasks):
         task = tasks[first]
         if lane < 0 or task[ENTRY] != group.tasks[lane, ENTRY]:
             if lane == len(group.keys) - 1:
                 break
             lane += 1
-            for column in range(DEPTH):
+            for column in range(VERTEX):
                 group.tasks[lane, column] = task[column]
             group.keys[lane] = entry_key(plan.seed, task[ROOT], task[REPLICA])
             _mark_earlier(log, task[ENTRY], group.lanes, lane, True)
         first += 1
-        user, depth = signed(task[VERTEX]), signed(task[DEPTH])
+        user, depth = signed(task[VERTEX]), signed(task[DEPTH]) if full else 0
         if queued == len(log.queue) or (site.shards > 1 and log.lengths[HANDED] == len(log.handed)):
             return first, lane, -1
-        if task[VISITING]:
+        if full and task[VISITING]:
             user = resolve(site.members, user // site.shards, group.keys[lane], task[VERTEX:])
             if user < 0:
                 continue
@@ -263,9 +260,11 @@ def _admit(
 def _hand_over(log: Log, group: _Group, lane: int, depth: int, vertex: int, wait: int) -> None:
     task = log.handed[log.lengths[HANDED]]
     log.lengths[HANDED] += 1
-    for column in range(DEPTH):
+    for column in range(VERTEX):
         task[column] = group.tasks[lane, column]
-    task[DEPTH], task[VERTEX], task[WAIT], task[VISITING] = depth, vertex, wait, 0
+    task[VERTEX] = vertex
+    if len(task) == TASK:
+        task[DEPTH], task[WAIT], task[VISITING] = depth, wait, 0
 
 
 @lean_kernel
@@ -281,7 +280,7 @@ def _visit(
     if activity % site.shards == site.shard:
         return resolve(site.members, activity // site.shards, group.keys[lane], record[1:])
     _hand_over(log, group, lane, depth, activity, 0)
-    for part in range(TASK - VERTEX):
+    for part in range(DEPTH - VERTEX):
         log.handed[log.lengths[HANDED] - 1, VERTEX + part] = record[1 + part]
     return -1
 
@@ -289,34 +288,61 @@ def _visit(
 @inlined
 def _mark_earlier(log: Log, entry: int, lanes: Keys, lane: int, on: bool) -> None:
     """Mark the members that the entry gained here in earlier rounds, or clear their words."""
-    piece = log.latest[entry] if len(log.latest) else -1
-    while piece >= 0:
-        start = log.pieces[piece, PIECE_START]
-        for user in log.members[start : start + log.sizes[piece]]:
-            word = unsigned32(user), unsigned(lane >> 6)
-            lanes[word] = lanes[word] | _bit(lane) if on else unsigned(0)
-        piece = log.pieces[piece, PIECE_BEFORE]
+    if len(log.heads):
+        start, word, bit = log.heads[entry, START], unsigned(lane >> 6), _bit(lane)
+        for member in log.members[start : start + log.heads[entry, SIZE]]:
+            user = unsigned32(member)
+            lanes[user, word] = lanes[user, word] | bit if on else unsigned(0)
 
 
 @lean_kernel
-def _file(log: Log, group: _Group, used: int, queued: int, first_handed: int) -> None:
-    """Move the queue into the log, entry by entry, and clear the lanes."""
-    ends = group.ends
+def _place(log: Log, group: _Group, used: int, queued: int) -> bool:
+    """Set `group.ends` to where each lane's new members go, if there is room for them."""
+    ends, end = group.ends, log.lengths[USED]
     ends[:] = 0
     for index in range(queued):
         ends[unsigned(log.queue[index, _LANE] & _LANE_MASK)] += 1
-    start, piece = log.lengths[MEMBERS], log.lengths[PIECES]
+    needed = queued
+    for lane in range(used if len(log.heads) else 0):
+        needed += ends[lane] + 2 * log.heads[group.tasks[lane, ENTRY], SIZE]
+    if end + needed > len(log.members):
+        return False
     for lane in range(used):
-        entry, size = group.tasks[lane, ENTRY], ends[lane]
-        _mark_earlier(log, entry, group.lanes, lane, False)
-        ends[lane] = start
-        if size:
-            log.sizes[unsigned(piece)] = size
-            if len(log.latest):
-                log.pieces[piece, PIECE_ENTRY], log.pieces[piece, PIECE_START] = entry, start
-                log.pieces[piece, PIECE_BEFORE], log.latest[entry] = log.latest[entry], piece
-            start, piece = start + size, piece + 1
-    log.lengths[MEMBERS], log.lengths[PIECES] = start, piece
+        if len(log.heads):
+            _mark_earlier(log, group.tasks[lane, ENTRY], group.lanes, lane, False)
+            ends[lane], end = _extend(log, group.tasks[lane, ENTRY], ends[lane], end)
+        else:
+            log.sizes[log.lengths[ENTRIES] + lane] = ends[lane]
+            ends[lane], end = end, end + ends[lane]
+    log.lengths[USED] = end
+    log.lengths[ENTRIES] += used
+    return True
+
+
+@inlined
+def _extend(log: Log, entry: int, more: int, end: int) -> tuple[int, int]:
+    """Lengthen an entry, moving it to `end` if need be. Returns where `more` go, and the new end.
+
+    Each round marks all of an entry's members, which is quickest where they lie together.
+    """
+    head = log.heads[entry]
+    start, size = signed(head[START]), signed(head[SIZE])
+    if size + more > head[CAPACITY]:
+        for offset in range(size):
+            log.members[unsigned(end + offset)] = log.members[unsigned(start + offset)]
+        for offset in range(size if len(log.depths) else 0):
+            log.depths[end + offset] = log.depths[start + offset]
+        start, head[CAPACITY] = end, 2 * (size + more) if size else more
+        end += head[CAPACITY]
+    head[START], head[SIZE] = start, size + more
+    return start + size, end
+
+
+@lean_kernel
+def _file(log: Log, group: _Group, queued: int, first_handed: int) -> None:
+    """Move the queue into the log, entry by entry, and clear the lanes."""
+    ends = group.ends
+    log.lengths[MEMBERS] += queued
     for index in range(queued):
         user, label = log.queue[index, _USER], log.queue[index, _LANE]
         place = unsigned(ends[unsigned(label & _LANE_MASK)])
@@ -326,5 +352,6 @@ def _file(log: Log, group: _Group, used: int, queued: int, first_handed: int) ->
             log.depths[place] = label >> _LANE_BITS
         group.lanes[unsigned32(user), unsigned((label & _LANE_MASK) >> 6)] = 0
     for task in log.handed[first_handed : log.lengths[HANDED]]:
-        if not task[VISITING]:
-            group.lanes[task[VERTEX]] = 0
+        if len(task) == SHORT_TASK or not task[VISITING]:
+            for word in range(group.lanes.shape[1]):
+                group.lanes[unsigned32(task[VERTEX]), word] = 0

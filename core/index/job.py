@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Ints, Keys, Longs, with_room
-from ..graph.lists import Lists
+from ..graph.lists import SIZE, Lists
 from ..graph.part import GraphPart
 from ..jit import kernel, lean_kernel
 from ..machine import unsigned32
@@ -16,13 +16,12 @@ from .explore import (
     HANDED,
     MEMBERS,
     MOST_WORDS,
-    PIECE,
-    PIECE_ENTRY,
-    PIECES,
     QUEUED,
     REPLICA,
     ROOT,
+    SHORT_TASK,
     TASK,
+    USED,
     VERTEX,
     VISITS,
     Log,
@@ -51,7 +50,7 @@ class Found(NamedTuple):
     entries: Ints
     sizes: Longs
     members: Ints
-    depths: Array
+    depths: Ints
     """Empty except for walks."""
     visits: Ints
 
@@ -72,16 +71,16 @@ class Job:
         self._graph, self._plan, self._most = graph, plan, most_members
         self._count = 0
         self._placed = plan.kind == WALK and graph.shards > 1
+        self._columns = TASK if plan.depth or graph.activities else SHORT_TASK
         self._log = Log(
-            np.empty(0, np.int32),
-            np.empty(0, np.uint8),
-            np.empty(0, np.int64),
-            np.empty((0, PIECE), np.int32),
-            np.empty(0, np.int32),
-            np.empty((0, 1 + VISIT), np.int32),
-            np.empty((0, TASK), np.int32),
-            np.empty((0, QUEUED), np.int32),
-            np.zeros(4, np.int64),
+            members=np.empty(0, np.int32),
+            depths=np.empty(0, np.int32),
+            sizes=np.empty(0, np.int64),
+            heads=np.zeros((0, 3), np.uint32),
+            visits=np.empty((0, 1 + VISIT), np.int32),
+            handed=np.empty((0, self._columns), np.int32),
+            queue=np.empty((0, QUEUED), np.int32),
+            lengths=np.zeros(5, np.int64),
         )
         self.overflowed = False
         """Whether the job was given up, having found more than its limit."""
@@ -91,7 +90,7 @@ class Job:
         graph = self._graph
         self._count = len(entries)
         self._expect(len(entries), len(entries) * graph.shards)
-        tasks = np.zeros((min(len(entries), _TASKS_AT_ONCE), TASK), np.int32)
+        tasks = np.zeros((min(len(entries), _TASKS_AT_ONCE), self._columns), np.int32)
         for first in range(0, len(entries), _TASKS_AT_ONCE):
             part = entries[first : first + _TASKS_AT_ONCE]
             _root_tasks(roots, width, part, first * graph.shards + graph.shard, graph.shards, tasks)
@@ -108,12 +107,10 @@ class Job:
         return self._hand_out()
 
     def _expect(self, tasks: int, entries: int) -> None:
-        log, pieces = self._log, self._log.lengths[PIECES]
-        self._log = log._replace(sizes=_longer(log.sizes, pieces, tasks))
-        if self._graph.shards > 1:
-            self._log = self._log._replace(
-                pieces=_longer(log.pieces, pieces, tasks), latest=with_room(log.latest, entries, -1)
-            )
+        if self._graph.shards == 1:
+            self._log = self._log._replace(sizes=np.empty(entries, np.int64))
+        else:
+            self._log = self._log._replace(heads=with_room(self._log.heads, entries))
         self._make_room(16 * tasks + min(64 * tasks, 2**21) + 2**14)
 
     def _explore(self, tasks: Ints) -> None:
@@ -141,7 +138,7 @@ class Job:
 
     def _make_room(self, room: int) -> None:
         log, graph = self._log, self._graph
-        members, _, visits, handed = log.lengths
+        members, visits, handed = (log.lengths[which] for which in (USED, VISITS, HANDED))
         self._log = log._replace(
             members=_longer(log.members, members, room),
             depths=_longer(log.depths, members, room) if self._placed else log.depths,
@@ -153,24 +150,20 @@ class Job:
     def found(self) -> list[Found]:
         """What was found here, for each home shard."""
         log, shards = self._log, self._graph.shards
-        pieces, visits = log.pieces[: log.lengths[PIECES]], log.visits[: log.lengths[VISITS]]
-        entries, sizes = pieces[:, PIECE_ENTRY], log.sizes[: log.lengths[PIECES]]
-        members = log.members[: log.lengths[MEMBERS]]
+        visits, nothing = log.visits[: log.lengths[VISITS]], log.depths[:0]
         if shards == 1:
-            return [Found(entries, sizes, members, log.depths[:0], visits)]
-        depths = log.depths[: len(members)]
-        lists = Lists.packed(sizes, members)
+            return [Found(nothing, log.sizes, log.members[: log.lengths[USED]], nothing, visits)]
+
+        def read(items: Ints, entries: Ints) -> tuple[Longs, Ints]:
+            return Lists.over(log.heads, items).read(entries)[:2]
+
         found = []
         for shard in range(shards):
-            own = entries % shards == shard
-            found.append(
-                Found(
-                    entries[own],
-                    *lists.read(np.flatnonzero(own).astype(np.int32))[:2],
-                    depths[np.repeat(own, sizes)] if len(depths) else depths,
-                    visits[visits[:, 0] % shards == shard],
-                )
-            )
+            entries = np.flatnonzero(log.heads[shard::shards, SIZE]).astype(np.int32)
+            entries = entries * shards + shard
+            depths = read(log.depths, entries)[1] if self._placed else nothing
+            own = visits[visits[:, 0] % shards == shard]
+            found.append(Found(entries, *read(log.members, entries), depths, own))
         return found
 
     def assemble(self, found: list[Found]) -> Grown:
@@ -206,7 +199,7 @@ def _root_tasks(roots: Ints, width: int, entries: Ints, first: int, step: int, t
 
 @kernel
 def _joined(
-    count: int, entries: Ints, sizes: Longs, members: Ints, depths: Array
+    count: int, entries: Ints, sizes: Longs, members: Ints, depths: Ints
 ) -> tuple[Longs, Ints]:
     """Bring each entry's pieces together; with depths, each member at its own."""
     totals = np.zeros(count, np.int64)

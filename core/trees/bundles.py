@@ -25,14 +25,12 @@ class Bundle(NamedTuple):
         heads = np.zeros((count, 3), np.uint32)
         heads[self.owners, START] = self.starts
         heads[self.owners, SIZE] = self.sizes
-        return Arena(heads, self.items, np.empty((0, 0)), np.zeros(1, np.int64))
+        return Lists.over(heads, self.items).arena
 
 
 def read(arena: Arena, owners: Ints) -> Bundle:
     """A copy of some lists."""
-    lists = Lists()
-    lists.arena = arena
-    return Bundle(owners, *lists.read(owners)[:2])
+    return Bundle(owners, *Lists.over(arena.heads, arena.items).read(owners)[:2])
 
 
 def joined(bundles: Sequence[Bundle]) -> Bundle:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Ints, distinct, with_room
-from ..graph.lists import Arena, Lists
+from ..graph.lists import Arena, Lists, with_spare
 from ..index.entries import Entries
 from ..shard import Shard
 from . import growth
@@ -121,17 +121,14 @@ class TreePart:
         """Take the grown trees, in ascending order of their roots, as the first."""
         roots, sizes, _ = joined([part._replace(items=part.items[:0]) for part in self.grown])
         total = sum(len(bundle.items) for bundle in self.grown)
-        # The spare end costs nothing until it is used, and saves the first event from repacking.
-        items = np.empty(total + total // 2, np.int32)
+        items = np.empty(with_spare(total), np.int32)
         end = total
         while self.grown:
             bundle = self.grown.pop()
             items[end - len(bundle.items) : end] = bundle.items
             end -= len(bundle.items)
-        shard, trees = self.shard, self.trees
-        count = len(trees.lists.sizes)
-        trees.fill(count, roots // shard.count, sizes, items[:total], shard.graph.users)
-        trees.lists.arena = trees.lists.arena._replace(items=items)
+        shard, count = self.shard, len(self.trees.lists.sizes)
+        self.trees.fill(count, roots // shard.count, sizes, items, shard.graph.users)
 
     def replace(self, removed: Ints) -> int:
         """Put the grown trees in the old ones' places, and drop those of removed users.
