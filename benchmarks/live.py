@@ -25,10 +25,11 @@ from tests.support.traffic import Traffic, as_records, edge_pairs, held_back
 from .networks import real_network
 from .report import Table, timed
 
-_BACKLOG = 100_000
+_BACKLOG, _BACKLOGS = 100_000, 5
 _RATE, _PACED_SECONDS, _TICK = 1_000, 10, 0.005
 _QUERIES = 200
-_REST_SECONDS = 5
+# Long enough for a checkpoint, and for the service to give back the memory that it has freed.
+_REST_SECONDS = 4
 _CHURN, _CHURN_STEPS = 2_000_000, 4
 
 
@@ -147,27 +148,34 @@ def run(data: Path) -> Iterator[Table]:
 
         with Service() as empty:  # This also caches the kernels.
             idle = _resident_mb(empty, "shard")
-        shards = Table(
-            f"Gowalla, from Kafka to visible. An empty shard's RSS is {idle:,.0f} MB",
-            [
-                *("Shards", "Ready after Ray, s", "Events a second", "Shard data, MB"),
-                *("Shard RSS just after, MB", "At rest, MB"),
-            ],
-        )
-        for count in 2, 1:
-            with serving(count) as live:
-                ready, rate = (
-                    live.seconds_to_ready(),
-                    live.drain(live.traffic.edge_changes(_BACKLOG)),
-                )
-                busy = live.resident_mb("shard")
-                time.sleep(_REST_SECONDS)
-                shards.add(count, ready, rate, live.data_mb(), busy, live.resident_mb("shard"))
-                if count == 1:
-                    yield shards
-                    yield _latencies(live)
-                    yield _memory(live)
-                    yield _restart(live)
+        with serving(1) as one, serving(2) as two:
+            yield _shards({1: one, 2: two}, idle)
+        with serving(1) as live:
+            yield _latencies(live)
+            yield _memory(live)
+            yield _restart(live)
+
+
+def _shards(runs: dict[int, _Run], idle: float) -> Table:
+    """The services take turns at the same backlogs, as a shared machine's speed drifts."""
+    table = Table(
+        f"Gowalla, from Kafka to visible. An empty shard's RSS is {idle:,.0f} MB",
+        [
+            *("Shards", "Ready after Ray, s", "Events a second, median", "Least", "Most"),
+            *("Shard data, MB", "Shard RSS just after, MB", "At rest, MB"),
+        ],
+    )
+    taken: dict[int, list[tuple[float, float]]] = {count: [] for count in runs}
+    for _ in range(_BACKLOGS):
+        for count, live in runs.items():
+            rate = live.drain(live.traffic.edge_changes(_BACKLOG))
+            taken[count].append((rate, live.resident_mb("shard")))
+            time.sleep(_REST_SECONDS)
+    for count, live in runs.items():
+        rates, busy = zip(*taken[count], strict=True)
+        memory = live.data_mb(), max(busy), live.resident_mb("shard")
+        table.add(count, live.seconds_to_ready(), *np.percentile(rates, [50, 0, 100]), *memory)
+    return table
 
 
 def _latencies(live: _Run) -> Table:
@@ -187,12 +195,13 @@ def _latencies(live: _Run) -> Table:
 def _memory(live: _Run) -> Table:
     actors = ["shard", "coordinator", "ingestor"]
     table = Table(
-        "Memory while edges go and come back, 100 events to a record, MB",
+        "Memory at rest while edges go and come back, 100 events to a record, MB",
         ["Events", "Events a second", "Shard data", *(f"RSS of the {a}" for a in actors), "Disk"],
     )
     events = _CHURN // _CHURN_STEPS
     for step in range(_CHURN_STEPS + 1):
         rate = live.drain(live.traffic.round_trips(events), per_record=100) if step else ""
+        time.sleep(_REST_SECONDS)
         disk = live.service.metrics()["seedstream_store_bytes"] / 1e6
         table.add(step * events, rate, live.data_mb(), *map(live.resident_mb, actors), disk)
     return table
@@ -207,7 +216,6 @@ def _restart(live: _Run) -> Table:
         written = [r["version"] for r in records if r["message"] == "wrote a checkpoint"]
         return live.version() - max(written)
 
-    time.sleep(3)  # For a checkpoint that is due.
     if (room := 98_000 - log_length()) > 0:
         live.drain(live.traffic.edge_changes(room), per_record=100)
     before, replayed = answer(), log_length()

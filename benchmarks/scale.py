@@ -3,6 +3,7 @@
 import json
 import pickle
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -27,17 +28,24 @@ from .report import Table, timed
 
 _USERS, _PAIRS = 2_000_000, 10_000_000
 _EVENTS = 60_000
+_REPEATS = 5
 
 
 def run(data: Path) -> Iterator[Table]:
     warm_up()
     columns = ["Network", "Users", "Edges", "File to ready, s", "Peak memory, MB", "Shard data, MB"]
-    table = Table("Size, on one shard", [*columns, "Events a second", "Top 50, ms"])
+    table = Table(
+        f"Size, on one shard: medians of {_REPEATS} runs by turns",
+        [*columns, "Events a second", "Top 50, ms"],
+    )
     with tempfile.TemporaryDirectory() as folder:
         files = {"Gowalla": data / "gowalla-edges.txt.gz", "Generated": _generate(Path(folder))}
-        for name, file in files.items():
+        figures: dict[str, list[list[float]]] = {name: [] for name in files}
+        for name, file in [*files.items()] * _REPEATS:
             command = [sys.executable, "-m", __name__, str(file)]
-            table.add(name, *json.loads(subprocess.check_output(command, timeout=900)))
+            figures[name].append(json.loads(subprocess.check_output(command, timeout=900)))
+    for name, runs in figures.items():
+        table.add(name, *map(statistics.median, zip(*runs, strict=True)))
     yield table
     yield _traffic(real_network(data, "Gowalla"))
 

@@ -55,11 +55,15 @@ def state_of(dataset: Dataset, settings: Settings) -> State:
         weights.append(np.zeros(len(sources[-1])))
 
     arrays: dict[str, Array] = {}
-    arrays["tie_counts"], order = _grouped(np.concatenate(rows), len(dataset.users) * len(channels))
-    arrays["tie_sources"] = np.concatenate(sources)[order]
-    arrays["tie_weights"] = np.concatenate(weights)[order]
-    arrays["member_counts"], order = _grouped(np.concatenate(joined), len(activities))
-    arrays["members"] = np.concatenate(joiners)[order]
+    arrays["tie_counts"], arrays["tie_sources"], arrays["tie_weights"] = _grouped(
+        len(dataset.users) * len(channels),
+        np.concatenate(rows),
+        np.concatenate(sources),
+        np.concatenate(weights),
+    )
+    arrays["member_counts"], arrays["members"], _ = _grouped(
+        len(activities), np.concatenate(joined), np.concatenate(joiners), np.empty(0)
+    )
     for name, values in (("lats", dataset.locations.lats), ("lons", dataset.locations.lons)):
         arrays[name] = np.full(len(dataset.users), np.nan)
         arrays[name][dataset.locations.users] = values
@@ -91,17 +95,19 @@ def _check_weights(dataset: Dataset, layer: str, most: float) -> None:
 
 
 @kernel
-def _grouped(owners: Ints, count: int) -> tuple[Longs, Longs]:
-    """The size of each owner's group, and the stable order that brings the groups together."""
+def _grouped(count: int, owners: Ints, items: Ints, weights: Floats) -> tuple[Longs, Ints, Floats]:
+    """Each owner's number of items, and the items and any weights by owner, in their order."""
     sizes = np.zeros(count, np.int64)
     for owner in owners:
         sizes[owner] += 1
     ends = np.cumsum(sizes) - sizes
-    order = np.empty(len(owners), np.int64)
-    for index in range(len(owners)):
-        order[ends[owners[index]]] = index
-        ends[owners[index]] += 1
-    return sizes, order
+    grouped, beside = np.empty_like(items), np.empty_like(weights)
+    for index, owner in enumerate(owners):
+        grouped[ends[owner]] = items[index]
+        if len(weights):
+            beside[ends[owner]] = weights[index]
+        ends[owner] += 1
+    return sizes, grouped, beside
 
 
 def _layers(state: State) -> Iterator[tuple[str, Array | slice, Edges]]:
