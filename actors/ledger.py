@@ -95,7 +95,7 @@ class Ledger:
             engine, sizing, started = self._engine, self._engine.sizing, time.monotonic()
             try:
                 yield engine
-                self._leftovers.note(time.monotonic() - started)
+                self._leftovers.note(started)
                 # A query may find that the samples no longer fit the memory budget.
                 self._checkpoint_owed |= not batch and engine.sizing != sizing
             except (SeedstreamError, CostlyQuery):

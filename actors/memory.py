@@ -17,11 +17,13 @@ class Leftovers:
 
     def __init__(self) -> None:
         self._left_at: float | None = None
+        self._released_at = time.monotonic()
 
-    def note(self, seconds: float) -> None:
-        """Take the length of some work that has just ended."""
-        if seconds >= _HEAVY_SECONDS:
-            self._left_at = time.monotonic()
+    def note(self, started: float) -> None:
+        """Take the start of some work that has just ended. What preceded a release is settled."""
+        now = time.monotonic()
+        if now - max(started, self._released_at) >= _HEAVY_SECONDS:
+            self._left_at = now
 
     @property
     def due(self) -> bool:
@@ -32,7 +34,7 @@ class Leftovers:
         """Give it back, here and on the shards."""
         each(shards, _release_on_shard)
         release_here()
-        self._left_at = None
+        self._left_at, self._released_at = None, time.monotonic()
 
 
 def release_here() -> None:
