@@ -7,7 +7,6 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 import uvicorn
-import uvloop
 
 from ...core.errors import InputError
 from .app import App
@@ -38,8 +37,7 @@ class Listener:
             timeout_graceful_shutdown=_DRAIN_SECONDS,
         )
         self._server = uvicorn.Server(config)
-        # Unlike the standard loop, it sends the headers and the body of a reply in one write.
-        self._loop = uvloop.new_event_loop()
+        self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._run, args=(listening,), daemon=True)
         self._thread.start()
 
