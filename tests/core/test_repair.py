@@ -12,6 +12,7 @@ from seedstream.core.errors import EmptyRegionError
 from seedstream.core.events import AddEdge, AddUser, Join, Leave, Move, RemoveEdge, RemoveUser
 from seedstream.core.shards import LocalShards
 from tests.support.engines import ask, engine_of, resident_entries
+from tests.support.tiny import tiny
 
 TYPES = {"club": 0.3, "shop": 0.2}
 BOX = {"bbox": [0, 0, 5, 5]}
@@ -148,6 +149,19 @@ def test_a_hub_comes_and_goes(rule):
         rebuilt.prepare()
         assert resident_entries(engine) == resident_entries(rebuilt)
     assert engine.status().edges == 0
+
+
+def test_sets_that_outgrow_their_room_in_many_rounds():
+    pairs = np.random.default_rng(0).integers(500, size=(2000, 2)).tolist()
+    dataset = tiny(500, {(source, target) for source, target in pairs if source != target})
+    found = []
+    for shards in (1, 3):
+        engine = engine_of(dataset, shards, probability="uniform:0.6", samples_per_user=1)
+        engine.prepare()
+        engine.apply([RemoveUser("0")])
+        found.append(resident_entries(engine))
+    assert found[0] == found[1]
+    assert np.mean([len(members) for members, _ in found[0].values()]) > 250
 
 
 def test_the_number_of_samples_follows_the_network_whatever_the_batches():
