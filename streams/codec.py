@@ -21,7 +21,7 @@ _JSON_EVENTS: msgspec.json.Decoder[Any] = msgspec.json.Decoder(Event | list[Even
 _MSGPACK_EVENTS: msgspec.msgpack.Decoder[Any] = msgspec.msgpack.Decoder(Event | list[Event])
 # The first bytes of MessagePack maps and arrays. None of them can begin a JSON text.
 _MSGPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])
-_NOT_FINITE = re.compile(rb"(?<=[:,\[\s])-?(?:NaN|Infinity)")
+NOT_FINITE = re.compile(rb"(?<=[:,\[\s])-?(?:NaN|Infinity)")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _TOO_DEEP = f"is nested more than {limits.NESTING} levels deep"
 
@@ -103,7 +103,7 @@ def _not_finite(decoder: msgspec.json.Decoder[Any], data: bytes) -> InputError |
 
     A number too large to hold stands in for them, because the decoder reports that with its path.
     """
-    patched, found = _NOT_FINITE.subn(b"1e999", data, count=100)
+    patched, found = NOT_FINITE.subn(b"1e999", data, count=100)
     if not found:
         return None
     try:

@@ -11,6 +11,7 @@ import msgspec
 
 from ...core import limits
 from ...core.errors import InputError
+from ..codec import NOT_FINITE
 from .decoding import text_blocks, whole_text
 from .graphs import Graph
 from .lazy import pl
@@ -62,7 +63,8 @@ def _lines(stream: Stream, reading: Reading) -> Iterator[tuple[int, Any]]:
                 try:
                     yield number, decode(line)
                 except _FAULTS as error:
-                    reading.bad_rows(stream.name, f"line {number}", _malformed(error))
+                    hint = "; JSON has no NaN or Infinity" if NOT_FINITE.search(line) else ""
+                    reading.bad_rows(stream.name, f"line {number}", _malformed(error) + hint)
 
 
 def _malformed(error: Exception) -> str:

@@ -159,3 +159,9 @@ def test_the_higgs_stream_replays_to_what_it_loads_as(data):
     users, layers = outcome(replayed(file, reverse=True))
     assert set(layers) == {"MT", "RE", "RT"}
     assert (users, layers) == loaded(file, reverse=True)
+
+
+def test_nan_in_an_event_file_is_named(tmp_path):
+    (file := tmp_path / "events.jsonl").write_text(json.dumps(PLAIN[0] | {"weight": float("nan")}))
+    with pytest.raises(InputError, match=r"line 1: .*no NaN"):
+        read_events(file)
