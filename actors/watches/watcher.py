@@ -192,7 +192,7 @@ class Watcher:
             for (watch, progress), now in zip(some, glances, strict=True):
                 if progress.glance is None and watch.answer.version == version:
                     progress.glance = now
-                progress.urgency = urgency(watch, progress.glance, now) if progress.glance else 1
+                progress.urgency = urgency(watch, progress.glance, now)
         self._rested_at = time.monotonic() + _REST * cost
 
     def _review(self, group: list[_Tracked]) -> None:

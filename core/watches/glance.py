@@ -54,10 +54,15 @@ def glance(engine: Engine, watches: Sequence[Watch]) -> list[Glance]:
     return near(engine.shards, _glances, asked)
 
 
-def urgency(watch: Watch, reviewed: Glance, now: Glance) -> float:
-    """How much has changed since the glance at the watch's last review; 0 if a review can wait."""
+def urgency(watch: Watch, reviewed: Glance | None, now: Glance) -> float:
+    """How much has changed since the glance at the watch's last review; 0 if a review can wait.
+
+    A watch that is new, or was just read from the store, may have no such glance.
+    """
     if now.seeds < len(watch.answer.seeds):
         return math.inf
+    if reviewed is None:
+        return 1
     move = now.spread - reviewed.spread
     growth = abs(now.audience - reviewed.audience) / max(reviewed.audience, 1)
     if watch.problem is not None:

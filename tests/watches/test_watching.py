@@ -8,6 +8,7 @@ from seedstream.actors.errors import UnknownWatchError
 from seedstream.actors.views import EngineView
 from seedstream.actors.watches import book
 from seedstream.actors.watches.budget import Budget
+from seedstream.actors.watches.watcher import Watcher
 from seedstream.core import limits
 from seedstream.core.errors import InputError
 from seedstream.core.watches.model import check_name
@@ -67,10 +68,17 @@ def test_many_watches_and_a_costly_one_all_follow(local):
     assert b'seedstream_reseeds_total{reason="seed_removed"} 31.0' in local.scrape()
 
 
-def test_a_lost_seed_is_replaced_though_the_budget_is_spent(local, monkeypatch):
+@pytest.mark.parametrize("glanced_at", [False, True])
+def test_a_lost_seed_is_replaced_though_the_budget_is_spent(local, monkeypatch, glanced_at):
     monkeypatch.setattr(Budget, "wait", lambda self, urgent: 3600)
-    for number in range(20):
-        local.define(f"w{number}", seeds={"k": 1, "region": {"bbox": [0, 0, 2, 2 + number % 7]}})
+    with monkeypatch.context() as unheard:
+        unheard.setattr(Watcher, "notice", lambda self: None)
+        for number in range(20):
+            region = {"bbox": [0, 0, 2, 2 + number % 7]}
+            local.define(f"w{number}", seeds={"k": 1, "region": region})
+    if glanced_at:
+        local._watcher.notice()
+        until(lambda: all(progress.glance for _, progress in local._watcher._tracked()))
     local.send(removal("a"))
     assert {local.settled(f"w{number}")["answer"]["seeds"][0] for number in range(20)} == {"b"}
 
