@@ -12,11 +12,13 @@ from seedstream.core.dataset import Dataset
 from seedstream.core.settings import Settings
 from seedstream.streams.files import Inputs, load
 
+from . import brightkite
+
 _FILES = {
     "NetHEPT": "nethept.txt.gz",
     "NetPHY": "netphy.txt.gz",
     "Slashdot": "slashdot.txt.gz",
-    "Brightkite": "brightkite-edges.tsv.gz",
+    "Brightkite": brightkite.EDGES,
     "Gowalla": "gowalla-edges.txt.gz",
     "DBLP": "dblp-edges.txt.gz",
 }
@@ -39,7 +41,7 @@ COVER_CASES = [
 def real_network(data: Path, name: str) -> Dataset:
     inputs = Inputs(
         edges=[(None, data / _FILES[name])],
-        locations=data / "brightkite-locations.tsv.gz" if name == "Brightkite" else None,
+        locations=data / brightkite.LOCATIONS if name == "Brightkite" else None,
         undirected=name != "Slashdot",
     )
     return load(inputs, Settings()).dataset

@@ -26,6 +26,8 @@ from seedstream.streams.files import Inputs, replay
 from tests.support.broker import Broker
 from tests.support.service import Service, until
 
+from . import brightkite
+
 _DAY = 86_400
 _WATCHES = 100
 _BATCH = 500
@@ -85,7 +87,7 @@ class _Campaign:
 def _live(data: Path, broker: Broker) -> Iterator[Table]:
     topic = broker.topic()
     broker.topic(name=f"{topic}.watches")
-    locations = data / "brightkite-locations.tsv.gz"
+    locations = data / brightkite.LOCATIONS
     with gzip.open(locations, "rt") as lines:
         places = {user: (float(lat), float(lon)) for user, lat, lon in map(str.split, lines)}
     west, south, east, north = _DENVER
@@ -93,7 +95,7 @@ def _live(data: Path, broker: Broker) -> Iterator[Table]:
         u for u, (lat, lon) in places.items() if south <= lat <= north and west <= lon <= east
     ]
     abroad = [user for user, (_, lon) in places.items() if lon > 100]
-    files = "--edges", data / "brightkite-edges.tsv.gz", "--undirected", "--locations", locations
+    files = "--edges", data / brightkite.EDGES, "--undirected", "--locations", locations
     reactions = Table(
         "Brightkite: from an event sent to Kafka until a Denver `cover` watch's change is in Kafka",
         ["Cause", "Watches", "Other events", "Seconds", "Re-seeds in 3 s"],

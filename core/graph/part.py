@@ -50,12 +50,6 @@ class Packed(NamedTuple):
     members: Ints
 
 
-def rows_of(owners: Ints, channels: int) -> Ints:
-    """The rows of these owners, where each has so many in a run."""
-    rows: Ints = np.add.outer(owners * channels, np.arange(channels, dtype=np.int32)).ravel()
-    return rows
-
-
 class GraphPart:
     def __init__(self, shard: int, shards: int, model: Model) -> None:
         self.shard, self.shards, self.model = shard, shards, model
@@ -210,7 +204,8 @@ class GraphPart:
 
     def copy_users(self, users: Ints) -> UserCopy:
         """The rows of some of this shard's users, to keep or to send."""
-        rows = rows_of(users // self.shards, self.channels)
+        firsts = users // self.shards * self.channels
+        rows = np.add.outer(firsts, np.arange(self.channels, dtype=np.int32)).ravel()
         laws = self._laws[rows]
         uneven = bool((~laws["even"] & (laws["top"] > 0)).any())
         copy = Lists.packed(*self._ties.read(rows, columns=uneven))

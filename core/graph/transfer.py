@@ -151,11 +151,16 @@ def dataset_of(state: State) -> Dataset:
     return dataset
 
 
+def _owners(rows: int, channels: int, shards: int) -> Longs:
+    """The shard of each row, where each user or activity has `channels` rows in a run."""
+    return np.arange(rows) // max(channels, 1) % shards
+
+
 def _part(counts: Longs, channels: int, shard: int, shards: int) -> tuple[Longs, Bools | slice]:
-    """The sizes of a shard's rows, and where their items lie. Each owner has `channels` rows."""
+    """The sizes of a shard's rows, and where their items lie."""
     if shards == 1:
         return counts.astype(np.int64), slice(None)
-    own = np.arange(len(counts)) // max(channels, 1) % shards == shard
+    own = _owners(len(counts), channels, shards) == shard
     return counts[own].astype(np.int64), np.repeat(own, counts)
 
 
@@ -224,7 +229,7 @@ def _interleaved(channels: int, counts: Sequence[Longs], *columns: Sequence[Arra
     if shards == 1:
         return [counts[0], *(column[0] for column in columns)]
     sizes = np.empty(sum(map(len, counts)), np.int64)
-    owners = np.arange(len(sizes)) // max(channels, 1) % shards
+    owners = _owners(len(sizes), channels, shards)
     for shard in range(shards):
         sizes[owners == shard] = counts[shard]
     wholes = [np.empty(sizes.sum(), column[0].dtype) for column in columns]
