@@ -12,21 +12,22 @@ import msgspec
 import numpy as np
 import psutil
 
-from ..core.answers import KafkaStatus, Status
-from ..core.dataset import Dataset
-from ..core.errors import InputError, UnavailableError
-from ..core.queries import Query
-from ..core.settings import Settings
+from ..core.base.errors import InputError, UnavailableError
+from ..core.model.dataset import Dataset
+from ..core.model.kafka_status import KafkaStatus
+from ..core.model.queries import Query
+from ..core.model.settings import Settings
+from ..core.model.status import Status
 from ..core.watches import policy
 from ..core.watches.model import WatchSpec
 from ..streams.codec import decode_json, unpack_events
 from ..streams.positions import Positions
 from ..streams.store import Store, encode_state
-from .answers import Answers
-from .ledger import Ledger, MortalShards
-from .metrics import CoordinatorMetrics
-from .plan import Plan, Pulse
-from .views import Copies
+from .base.metrics import CoordinatorMetrics
+from .base.plan import Plan, Pulse
+from .live.ledger import Ledger, MortalShards
+from .live.queries import Answers
+from .live.views import Copies
 from .watches.announcer import Announcer
 from .watches.book import WatchBook
 from .watches.watcher import Watcher
@@ -113,26 +114,26 @@ class Coordinator:
 
     def status(self) -> bytes:
         """The network's Status."""
-        with self._ledger.turn() as engine:
+        with self._ledger.locked() as engine:
             status, offsets = engine.status(), self.positions().printable()
         kafka = self._kafka and msgspec.structs.replace(self._kafka, offsets=offsets)
         return msgspec.json.encode(msgspec.structs.replace(status, kafka=kafka))
 
     def state(self) -> bytes:
         """The network's State, in the store's encoding."""
-        with self._ledger.turn() as engine:
+        with self._ledger.locked() as engine:
             state = engine.state()
         return encode_state(state)
 
     def places(self) -> bytes:
         """The longitude and latitude of each located user, as little-endian float32."""
-        with self._ledger.turn() as engine:
+        with self._ledger.locked() as engine:
             lats, lons = engine.places()
             return np.column_stack((lons, lats)).astype("<f4").tobytes()
 
     def scrape(self) -> bytes:
         """The coordinator's and the shards' metrics."""
-        with suppress(UnavailableError), self._ledger.turn(timeout=_SCRAPE_WAIT) as engine:
+        with suppress(UnavailableError), self._ledger.locked(timeout=_SCRAPE_WAIT) as engine:
             self._note_sizes(engine.status())
         folder = self._ledger.store.folder
         with suppress(OSError):
@@ -178,7 +179,7 @@ class Coordinator:
     def problems(self, payload: bytes) -> list[InputError]:
         """Every event of a batch that does not fit the network."""
         events = unpack_events(payload)
-        with self._ledger.turn(batch=True) as engine:
+        with self._ledger.locked(batch=True) as engine:
             return engine.problems(events)
 
     def ingest(

@@ -11,10 +11,10 @@ from typing import Any
 
 import msgspec
 
-from ..core.dataset import Dataset
-from ..core.errors import InputError
-from ..core.parsing import parse
-from ..core.settings import Settings
+from ..core.base.errors import InputError
+from ..core.base.parsing import parse
+from ..core.model.dataset import Dataset
+from ..core.model.settings import Settings
 from ..streams.store import Store, StoreError, StoreLockedError
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..core.answers import Answer, CoverAnswer, Status
-    from ..core.errors import InputError, SeedstreamError, UnavailableError
+    from ..core.base.errors import InputError, SeedstreamError, UnavailableError
+    from ..core.model.answers import Answer, CoverAnswer
+    from ..core.model.status import Status
     from ..core.watches.model import Watch, WatchChange
     from .client import Client
     from .network import Network
@@ -29,14 +30,14 @@ __all__ = [
 
 # Imported at first use, so that a client loads no Numba and the command line starts at once.
 _HOMES = {
-    "Answer": "..core.answers",
+    "Answer": "..core.model.answers",
     "Client": ".client",
-    "CoverAnswer": "..core.answers",
-    "InputError": "..core.errors",
+    "CoverAnswer": "..core.model.answers",
+    "InputError": "..core.base.errors",
     "Network": ".network",
-    "SeedstreamError": "..core.errors",
-    "Status": "..core.answers",
-    "UnavailableError": "..core.errors",
+    "SeedstreamError": "..core.base.errors",
+    "Status": "..core.model.status",
+    "UnavailableError": "..core.base.errors",
     "Watch": "..core.watches.model",
     "WatchChange": "..core.watches.model",
 }

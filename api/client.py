@@ -7,10 +7,11 @@ from typing import Any, Self, TypeVar
 
 import msgspec
 
-from ..core.answers import Answer, CoverAnswer, Status
-from ..core.errors import SeedstreamError, UnavailableError
-from ..core.events import Event
-from ..core.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
+from ..core.base.errors import SeedstreamError, UnavailableError
+from ..core.model.answers import Answer, CoverAnswer
+from ..core.model.events import Event
+from ..core.model.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
+from ..core.model.status import Status
 from ..core.watches.model import Watch, WatchChange, WatchSpec, check_name
 from .bodies import Applied
 from .transport import Transport

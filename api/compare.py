@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from ..core.answers import Answer
-from ..core.dataset import Dataset, Edges
-from ..core.engine import Engine
-from ..core.errors import InputError
+from ..core.base.errors import InputError
+from ..core.base.parsing import parse
+from ..core.base.progress import Progress, silent
+from ..core.engine.engine import Engine
 from ..core.methods.registry import lookup
-from ..core.parsing import parse
-from ..core.progress import Progress, silent
-from ..core.queries import SeedsQuery
-from ..core.settings import Settings
+from ..core.model.answers import Answer
+from ..core.model.dataset import Dataset, Edges
+from ..core.model.queries import SeedsQuery
+from ..core.model.settings import Settings
 from .network import Network
 from .verbs import Fields
 

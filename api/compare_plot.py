@@ -6,7 +6,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from ..core.errors import InputError
+from ..core.base.errors import InputError
 from .compare import Comparison
 
 _SUFFIXES = (".png", ".svg", ".pdf")

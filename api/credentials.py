@@ -2,7 +2,7 @@
 
 import ipaddress
 
-from ..core.errors import InputError
+from ..core.base.errors import InputError
 
 
 def check_token(token: str | None, field: str) -> None:

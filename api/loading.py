@@ -5,10 +5,10 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..core.dataset import Dataset
-from ..core.errors import InputError
-from ..core.progress import Progress
-from ..core.settings import Settings
+from ..core.base.errors import InputError
+from ..core.base.progress import Progress
+from ..core.model.dataset import Dataset
+from ..core.model.settings import Settings
 from ..streams.files import File, Inputs, load
 from .notes import report_load
 from .verbs import checked

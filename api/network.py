@@ -9,11 +9,12 @@ from typing import Any, Self
 
 from msgspec.structs import replace
 
-from ..core.answers import Answer, Status
-from ..core.engine import Engine
-from ..core.errors import InputError, SeedstreamError
-from ..core.queries import Query
-from ..core.settings import Settings
+from ..core.base.errors import InputError, SeedstreamError
+from ..core.engine.engine import Engine
+from ..core.model.answers import Answer
+from ..core.model.queries import Query
+from ..core.model.settings import Settings
+from ..core.model.status import Status
 from ..streams import files
 from .loading import Files, split_options
 from .notes import report_load
@@ -113,7 +114,7 @@ class Network(Verbs):
     def apply(self, events: Iterable[Fields]) -> int:
         """Apply all of `events` or none, and return the network's version after them."""
         given = event_list(events)
-        with self._turn(changes=True) as engine:
+        with self._locked(changes=True) as engine:
             met: dict[str, Hashable] = {}
             if self._labels is not None:
                 given = [self._with_ids(event, met) for event in given]
@@ -127,7 +128,7 @@ class Network(Verbs):
 
     def status(self) -> Status:
         """The network's size and version."""
-        with self._turn() as engine:
+        with self._locked() as engine:
             return engine.status()
 
     def __repr__(self) -> str:
@@ -144,7 +145,7 @@ class Network(Verbs):
         return cls(Engine.create(settings, loaded.dataset), labels)
 
     def _ask(self, query: Query) -> Answer:
-        with self._turn() as engine:
+        with self._locked() as engine:
             answer = engine.query(query, cache=self._cache)
             if self._labels is None:
                 return answer
@@ -163,7 +164,7 @@ class Network(Verbs):
         return {**event, **ids}
 
     @contextmanager
-    def _turn(self, changes: bool = False) -> Iterator[Engine]:
+    def _locked(self, changes: bool = False) -> Iterator[Engine]:
         """The engine, to one caller at a time. An interrupted call must not leave wrong answers."""
         with self._lock:
             if self._broken:

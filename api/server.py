@@ -8,15 +8,15 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..actors.cluster import cluster
+from ..actors.base.logs import json_logs
+from ..actors.base.plan import Plan
+from ..actors.cluster.health import Health
+from ..actors.cluster.scratch import Scratch
+from ..actors.cluster.startup import cluster
 from ..actors.folder import reserved, starting_point
-from ..actors.health import Health
-from ..actors.logs import json_logs
-from ..actors.plan import Plan
-from ..actors.scratch import Scratch
-from ..core.dataset import Dataset
-from ..core.errors import SeedstreamError
-from ..core.settings import Settings
+from ..core.base.errors import SeedstreamError
+from ..core.model.dataset import Dataset
+from ..core.model.settings import Settings
 from .http.backend import Backend
 from .http.listener import Listener
 from .http.options import ServeOptions
@@ -76,7 +76,9 @@ def _service(
         actors = options.shards + 1 + bool(options.kafka and options.kafka.topics)
         stack.enter_context(cluster(options.ray_address, workers=actors))
         log.info("Ray is up")
-        from ..actors.supervisor import Supervisor  # Imports Ray, which `cluster` must precede.
+        from ..actors.cluster.supervisor import (
+            Supervisor,  # Imports Ray, which `cluster` must precede.
+        )
 
         supervisor = backend.supervisor = Supervisor(_plan(options, folder), backend.health)
         stack.callback(supervisor.stop)

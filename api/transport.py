@@ -8,7 +8,7 @@ from pathlib import Path
 import httpx
 import msgspec
 
-from ..core.errors import InputError, SeedstreamError, UnavailableError
+from ..core.base.errors import InputError, SeedstreamError, UnavailableError
 from .bodies import ErrorBody
 from .credentials import check_token, is_loopback
 

@@ -6,11 +6,12 @@ from typing import Any, TypeVar, cast
 
 import msgspec
 
-from ..core.answers import Answer, CoverAnswer, Status
-from ..core.errors import InputError
-from ..core.events import Event
-from ..core.parsing import parse
-from ..core.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
+from ..core.base.errors import InputError
+from ..core.base.parsing import parse
+from ..core.model.answers import Answer, CoverAnswer
+from ..core.model.events import Event
+from ..core.model.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
+from ..core.model.status import Status
 
 Users = Iterable[Hashable]
 Fields = Mapping[str, Any]

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seedstream.core.arrays import Bools
-from seedstream.core.dataset import Dataset
-from seedstream.core.geo.regions import Disc, parse_region
+from seedstream.core.base.arrays import Bools
+from seedstream.core.geometry.regions import Disc
+from seedstream.core.geometry.specs import parse_region
 from seedstream.core.methods.simulate import simulate
-from seedstream.core.queries import Circle, RegionSpec
-from seedstream.core.settings import Settings
-from seedstream.core.snapshot import Snapshot
+from seedstream.core.model.dataset import Dataset
+from seedstream.core.model.queries import Circle, RegionSpec
+from seedstream.core.model.settings import Settings
+from seedstream.core.model.snapshot import Snapshot
 
 EDGES, LOCATIONS = "brightkite-edges.tsv.gz", "brightkite-locations.tsv.gz"
 DENVER = (39.74, -104.99)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from seedstream.core.dataset import Dataset
-from seedstream.core.engine import Engine
-from seedstream.core.events import AddEdge, Event, RemoveEdge
+from seedstream.core.engine.engine import Engine
+from seedstream.core.model.dataset import Dataset
+from seedstream.core.model.events import AddEdge, Event, RemoveEdge
 
 from .report import timed
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from seedstream.core.dataset import Dataset, Edges, Memberships
-from seedstream.core.engine import Engine
-from seedstream.core.events import AddEdge, Event, Join, RemoveUser
-from seedstream.core.warm_up import warm_up
+from seedstream.core.engine.engine import Engine
+from seedstream.core.engine.warm_up import warm_up
+from seedstream.core.model.dataset import Dataset, Edges, Memberships
+from seedstream.core.model.events import AddEdge, Event, Join, RemoveUser
 from tests.support.engines import ask, engine_of
 
 from .changes import edge_changes, rate

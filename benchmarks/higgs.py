@@ -9,8 +9,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from seedstream.core.graph.transfer import dataset_of
-from seedstream.core.settings import Settings
+from seedstream.core.graph.conversion import dataset_of
+from seedstream.core.model.settings import Settings
 from seedstream.streams.files import Inputs, load
 from seedstream.streams.store import decode_state
 from tests.support.broker import Broker

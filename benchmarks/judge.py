@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from cynetdiff.models import IndependentCascadeModel, LinearThresholdModel
 
-from seedstream.core.arrays import Floats, Ints
-from seedstream.core.dataset import Dataset
-from seedstream.core.snapshot import Ties
+from seedstream.core.base.arrays import Floats, Ints
+from seedstream.core.model.dataset import Dataset
+from seedstream.core.model.snapshot import Ties
 
 
 def cynetdiff(users: int, ties: Ties, model: str = "ic", payoffs: Floats | None = None) -> Any:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from seedstream.api.compare import Entrant, load_kernels
-from seedstream.core.arrays import Floats
-from seedstream.core.dataset import Dataset
-from seedstream.core.engine import Engine
+from seedstream.core.base.arrays import Floats
+from seedstream.core.engine.engine import Engine
 from seedstream.core.methods.simulate import simulate
-from seedstream.core.queries import SeedsQuery
-from seedstream.core.settings import Settings
-from seedstream.core.snapshot import Snapshot
+from seedstream.core.model.dataset import Dataset
+from seedstream.core.model.queries import SeedsQuery
+from seedstream.core.model.settings import Settings
+from seedstream.core.model.snapshot import Snapshot
 
 from .judge import cynetdiff
 from .networks import real_network

@@ -7,9 +7,9 @@ DBLP: Yang and Leskovec 2012.
 
 from pathlib import Path
 
-from seedstream.core.arrays import Ints
-from seedstream.core.dataset import Dataset
-from seedstream.core.settings import Settings
+from seedstream.core.base.arrays import Ints
+from seedstream.core.model.dataset import Dataset
+from seedstream.core.model.settings import Settings
 from seedstream.streams.files import Inputs, load
 
 from . import brightkite

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seedstream.core.dataset import Dataset
+from seedstream.core.model.dataset import Dataset
 
 _PATIENCE = 600
 _PYNETIM_PATIENCE = 90

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import polars as pl
 import psutil
 
-from seedstream.core.errors import InputError
-from seedstream.core.settings import Settings
+from seedstream.core.base.errors import InputError
+from seedstream.core.model.settings import Settings
 from seedstream.streams.files import Inputs, load
 
 from .report import Table, timed

@@ -5,9 +5,9 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from seedstream.core.dataset import Dataset
-from seedstream.core.events import parse_events
-from seedstream.core.warm_up import warm_up
+from seedstream.core.engine.warm_up import warm_up
+from seedstream.core.model.dataset import Dataset
+from seedstream.core.model.events import parse_events
 from tests.support.engines import ask, engine_of
 from tests.support.traffic import Traffic, edge_pairs
 

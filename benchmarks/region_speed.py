@@ -7,12 +7,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from seedstream.core.dataset import Dataset
-from seedstream.core.engine import Engine
-from seedstream.core.events import Event, Move
-from seedstream.core.queries import SeedsQuery
-from seedstream.core.settings import Settings
-from seedstream.core.warm_up import warm_up
+from seedstream.core.engine.engine import Engine
+from seedstream.core.engine.warm_up import warm_up
+from seedstream.core.model.dataset import Dataset
+from seedstream.core.model.events import Event, Move
+from seedstream.core.model.queries import SeedsQuery
+from seedstream.core.model.settings import Settings
 from tests.support.service import Service
 
 from . import brightkite

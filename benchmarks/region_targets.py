@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import binom
 
-from seedstream.core.dataset import Dataset
-from seedstream.core.engine import Engine
-from seedstream.core.queries import CoverQuery, RegionSpec
-from seedstream.core.settings import Settings
+from seedstream.core.engine.engine import Engine
+from seedstream.core.model.dataset import Dataset
+from seedstream.core.model.queries import CoverQuery, RegionSpec
+from seedstream.core.model.settings import Settings
 
 from . import brightkite
 from .networks import real_network

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-from seedstream.core.answers import Answer
-from seedstream.core.dataset import Dataset
-from seedstream.core.engine import Engine
-from seedstream.core.queries import CoverQuery, RegionSpec, SeedsQuery
-from seedstream.core.settings import Settings
-from seedstream.core.warm_up import warm_up
+from seedstream.core.engine.engine import Engine
+from seedstream.core.engine.warm_up import warm_up
+from seedstream.core.model.answers import Answer
+from seedstream.core.model.dataset import Dataset
+from seedstream.core.model.queries import CoverQuery, RegionSpec, SeedsQuery
+from seedstream.core.model.settings import Settings
 
 from . import brightkite
 from .networks import real_network

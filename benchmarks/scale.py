@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from seedstream.core.dataset import Dataset
-from seedstream.core.engine import Engine
-from seedstream.core.settings import Settings
-from seedstream.core.shards import LocalShards
-from seedstream.core.warm_up import warm_up
+from seedstream.core.engine.engine import Engine
+from seedstream.core.engine.warm_up import warm_up
+from seedstream.core.model.dataset import Dataset
+from seedstream.core.model.settings import Settings
+from seedstream.core.shards.steps import LocalShards
 from seedstream.streams.files import Inputs, load
 from tests.support.engines import ask
 

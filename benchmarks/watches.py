@@ -16,10 +16,10 @@ import numpy as np
 from kafka import KafkaConsumer, TopicPartition
 
 from benchmarks.report import Table
-from seedstream.actors.views import EngineView
-from seedstream.core.engine import Engine
-from seedstream.core.queries import SeedsQuery
-from seedstream.core.settings import Settings
+from seedstream.actors.live.views import EngineView
+from seedstream.core.engine.engine import Engine
+from seedstream.core.model.queries import SeedsQuery
+from seedstream.core.model.settings import Settings
 from seedstream.core.watches import policy
 from seedstream.core.watches.model import WatchSpec
 from seedstream.streams.files import Inputs, replay

@@ -1,1 +1,5 @@
-"""Private: the graph, its indexes and selection. Arrays and Numba, no I/O."""
+"""Private: the graph, its indexes and selection. Arrays and Numba, no I/O.
+
+From the ground up, each floor using only those before it: `base`, `model`, `graph` and `geometry`,
+`shards`, `indexes`, `selection`, `methods`, `engine`, `watches` and `learning`.
+"""

@@ -9,10 +9,10 @@ from typing import Any, Literal, TypeVar
 import msgspec
 import numpy as np
 
-from ..core import limits
-from ..core.errors import InputError
-from ..core.events import Event
-from ..core.parsing import explain
+from ..core.base import limits
+from ..core.base.errors import InputError
+from ..core.base.parsing import explain
+from ..core.model.events import Event
 
 Form = Literal["json", "msgpack"]
 _Struct = TypeVar("_Struct")

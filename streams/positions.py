@@ -2,7 +2,7 @@
 
 import msgspec
 
-from ..core.errors import SeedstreamError
+from ..core.base.errors import SeedstreamError
 
 
 class Positions(msgspec.Struct, frozen=True):

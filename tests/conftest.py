@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.broker import broker, own_broker  # noqa: F401
+
 DATA = Path(os.environ.get("SEEDSTREAM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 settings.register_profile(
@@ -22,6 +24,15 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the real networks are absent; name their folder in SEEDSTREAM_TEST_DATA")
     return DATA
+
+
+@pytest.fixture
+def local(tmp_path):
+    """A coordinator in this process."""
+    from tests.support.coordinator import Local
+
+    with Local(tmp_path / "data") as coordinator:
+        yield coordinator
 
 
 @pytest.hookimpl(wrapper=True)

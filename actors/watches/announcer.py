@@ -4,7 +4,7 @@ import logging
 import threading
 from contextlib import closing
 
-from ...core.errors import SeedstreamError
+from ...core.base.errors import SeedstreamError
 from ...streams.kafka import KafkaSettings, Publisher
 from .book import WatchBook
 

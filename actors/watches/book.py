@@ -7,13 +7,13 @@ from collections.abc import Callable
 import msgspec
 from msgspec.structs import replace
 
-from ...core import limits
-from ...core.errors import InputError
+from ...core.base import limits
+from ...core.base.errors import InputError
 from ...core.watches.model import Reason, Watch, WatchChange, WatchSpec
 from ...core.watches.policy import Verdict
-from ..errors import UnknownWatchError
-from ..ledger import Ledger
-from ..metrics import CoordinatorMetrics
+from ..base.errors import UnknownWatchError
+from ..base.metrics import CoordinatorMetrics
+from ..live.ledger import Ledger
 
 log = logging.getLogger(__name__)
 

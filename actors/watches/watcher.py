@@ -11,16 +11,16 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from ...core.engine import Engine
-from ...core.errors import CostlyQuery, SeedstreamError
-from ...core.queries import CoverQuery, SeedsQuery
+from ...core.base.errors import CostlyQuery, SeedstreamError
+from ...core.engine.engine import Engine
+from ...core.model.queries import CoverQuery, SeedsQuery
 from ...core.watches import policy
-from ...core.watches.glance import Glance, glance, urgency
 from ...core.watches.model import Watch
-from ..errors import ShardLost
-from ..ledger import Ledger
-from ..metrics import CoordinatorMetrics
-from ..views import Copies, tidy_view
+from ...core.watches.spot_checks import SpotCheck, spot_check, urgency
+from ..base.errors import ShardLost
+from ..base.metrics import CoordinatorMetrics
+from ..live.ledger import Ledger
+from ..live.views import Copies, tidy_view
 from .book import WatchBook
 from .budget import Budget
 
@@ -29,12 +29,12 @@ log = logging.getLogger(__name__)
 # A burst of events should cause one re-seed, so a round waits for a lull, but only so long.
 _LULL = 0.05
 _LONGEST_WAIT = 0.4
-# Glances take about a millisecond each, and a query may have to wait for a whole turn.
-_GLANCES_IN_A_TURN = 25
-_REVIEWS_IN_A_TURN = 8
-# Past this, a turn draws the samples of no further region.
-_TURN_SECONDS = 0.2
-# Neither a round of glances nor a routine review is repeated sooner than this many times its cost.
+# Spot checks take about a millisecond each, and a query may have to wait for all of them.
+_SPOT_CHECKS_AT_ONCE = 25
+_REVIEWS_AT_ONCE = 8
+# Past this, a group of reviews draws the samples of no further region.
+_GROUP_SECONDS = 0.2
+# Neither spot checks nor a routine review are repeated sooner than this many times their cost.
 _REST = 6
 _RETRY = 1.0
 _FORESEEN = SeedstreamError, CostlyQuery, ShardLost
@@ -47,7 +47,7 @@ class _Progress:
     query: SeedsQuery | CoverQuery
     reviewed: int = -1
     """The version of its last review."""
-    glance: Glance | None = None
+    spot_check: SpotCheck | None = None
     """Taken at that review."""
     urgency: float = 0.0
     """As the last round found it."""
@@ -72,15 +72,15 @@ def _company(behind: list[_Tracked]) -> list[_Tracked]:
     alike = [pair for pair in others if region is not None and pair[0].query.region == region]
     names = {watch.name for watch, _ in alike}
     lost = [pair for pair in others if pair[1].lost_a_seed and pair[0].name not in names]
-    return [first, *alike, *lost][:_REVIEWS_IN_A_TURN]
+    return [first, *alike, *lost][:_REVIEWS_AT_ONCE]
 
 
 class Watcher:
     """Keeps every watch up to date with the network, within a Budget.
 
     Watches that lost a seed are reviewed first, whatever the budget says, and then those that a
-    round of glances finds most changed. Between rounds the others are reviewed in rotation, which
-    alone notices a better set that has arisen elsewhere.
+    round of spot checks finds most changed. Between rounds the others are reviewed in rotation,
+    which alone notices a better set that has arisen elsewhere.
     """
 
     def __init__(
@@ -141,7 +141,7 @@ class Watcher:
                     progress.reviewed, progress.urgency = verdict.answer.version, 0
                 except Exception as error:
                     self._pause_after(error, watch=watch.name)
-                # Each review copies the network in a turn of its own, so leave events some room.
+                # Each review copies the network under the lock, so leave events some room.
                 self._stopped.wait(_RETRY)
                 progress.costly = False
                 self._wake.set()
@@ -183,22 +183,22 @@ class Watcher:
     def _round(self) -> None:
         self._unseen_since, self._round_began = None, time.monotonic()
         behind, cost = [pair for pair in self._behind() if not pair[1].suspect], 0.0
-        for start in range(0, len(behind), _GLANCES_IN_A_TURN):
-            some = behind[start : start + _GLANCES_IN_A_TURN]
-            with self._turn([progress for _, progress in some]) as engine:
+        for start in range(0, len(behind), _SPOT_CHECKS_AT_ONCE):
+            some = behind[start : start + _SPOT_CHECKS_AT_ONCE]
+            with self._locked([progress for _, progress in some]) as engine:
                 started = time.monotonic()
-                glances = glance(engine, [watch for watch, _ in some])
+                checks = spot_check(engine, [watch for watch, _ in some])
                 cost, version = cost + time.monotonic() - started, engine.version
-            for (watch, progress), now in zip(some, glances, strict=True):
-                if progress.glance is None and watch.answer.version == version:
-                    progress.glance = now
-                progress.urgency = urgency(watch, progress.glance, now)
+            for (watch, progress), now in zip(some, checks, strict=True):
+                if progress.spot_check is None and watch.answer.version == version:
+                    progress.spot_check = now
+                progress.urgency = urgency(watch, progress.spot_check, now)
         self._rested_at = time.monotonic() + _REST * cost
 
     def _review(self, group: list[_Tracked]) -> None:
-        """Review watches in one turn, in which those of a region share its samples."""
-        with self._turn([progress for _, progress in group]) as engine, tidy_view(engine) as view:
-            region, deadline = group[0][0].query.region, time.monotonic() + _TURN_SECONDS
+        """Review watches under one lock, so that those of a region share its samples."""
+        with self._locked([progress for _, progress in group]) as engine, tidy_view(engine) as view:
+            region, deadline = group[0][0].query.region, time.monotonic() + _GROUP_SECONDS
             for watch, progress in group:
                 started = time.monotonic()
                 if started > deadline and watch.query.region != region:
@@ -209,7 +209,7 @@ class Watcher:
                     self._defer(progress)
                     continue
                 self._book.update(watch, verdict)
-                (progress.glance,) = glance(engine, [replace(watch, answer=verdict.answer)])
+                (progress.spot_check,) = spot_check(engine, [replace(watch, answer=verdict.answer)])
                 seconds = time.monotonic() - started
                 log.debug("reviewed a watch", extra={"watch": watch.name, "seconds": seconds})
                 self._metrics.review_seconds.observe(seconds)
@@ -221,8 +221,8 @@ class Watcher:
         self._wake_costly.set()
 
     @contextmanager
-    def _turn(self, concerned: list[_Progress]) -> Iterator[Engine]:
-        with self._ledger.turn() as engine:
+    def _locked(self, concerned: list[_Progress]) -> Iterator[Engine]:
+        with self._ledger.locked() as engine:
             started = time.monotonic()
             try:
                 yield engine

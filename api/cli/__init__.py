@@ -11,7 +11,7 @@ from typing import NoReturn
 
 import click
 
-from ...core.errors import InputError, SeedstreamError, UnavailableError
+from ...core.base.errors import InputError, SeedstreamError, UnavailableError
 from ..notes import say
 
 # The module of each command, in the order of the help.
@@ -39,7 +39,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        module = importlib.import_module(f".{_COMMANDS[cmd_name]}", __name__)
+        module = importlib.import_module(f".commands.{_COMMANDS[cmd_name]}", __name__)
         found: click.Command = getattr(module, cmd_name)
         return found
 

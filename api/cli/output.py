@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..notes import printable, say
-from .flags import Group, Values, flag
+from .flags.groups import Group, Values, flag
 from .terminal import print_table
 
 if TYPE_CHECKING:
-    from ...core.answers import Answer, Status
+    from ...core.model.answers import Answer
+    from ...core.model.status import Status
 
 JSON = flag("--json", is_flag=True, help="Print the HTTP body alone.")
 _COLUMNS = ("rank", "user", "gain", "spread", "lat", "lon")
@@ -95,7 +96,7 @@ def print_answer(answer: Answer, form: str) -> None:
 
 def _summary(answer: Answer) -> list[str]:
     """An answer's figures as sentences."""
-    from ...core.answers import CoverAnswer
+    from ...core.model.answers import CoverAnswer
 
     count, (low, high) = len(answer.seeds), answer.interval
     who = "1 seed reaches" if count == 1 else f"{count:,} seeds reach"

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ...core.progress import Progress
-from .file_flags import FILE_FLAGS, given_inputs, list_reading
-from .flags import FILE, FOLDER, Group, Values, flag, pick, refuse, section, spelt
-from .setting_flags import SETTING_FLAGS, given_settings
+from ...core.base.progress import Progress
+from .flags.files import FILE_FLAGS, given_inputs, list_reading
+from .flags.groups import FILE, FOLDER, Group, Values, flag, pick, refuse, section, spelt
+from .flags.settings import SETTING_FLAGS, given_settings
+from .flags.values import secret
 from .terminal import progress
-from .values import secret
 
 if TYPE_CHECKING:
-    from ...core.dataset import Dataset
-    from ...core.engine import Engine
-    from ...core.settings import Settings
+    from ...core.engine.engine import Engine
+    from ...core.model.dataset import Dataset
+    from ...core.model.settings import Settings
     from ...streams.files import Inputs
     from ..client import Client
     from ..verbs import Verbs
@@ -48,7 +48,7 @@ class Source:
 
     def engine(self, progress: Progress) -> Engine:
         """The network in this process: a copy, if it is a service's or a folder's."""
-        from ...core.engine import Engine
+        from ...core.engine.engine import Engine
 
         if self.inputs is not None:
             dataset, settings = self.dataset(progress)
@@ -72,7 +72,7 @@ class Source:
         if self.inputs is None:
             engine = self.engine(progress)
             return engine.dataset(), engine.settings
-        from ...core.settings import Settings
+        from ...core.model.settings import Settings
         from ..loading import load_files
 
         settings = Settings(**self.settings)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
-from ...core.progress import Progress
+from ...core.base.progress import Progress
 from ..notes import printable, say
 
 _COMPILING = "Compiling kernels (only the first time)"

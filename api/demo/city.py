@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
-from ...core.dataset import Dataset, Edges, Locations
-from ...core.events import DEFAULT, AddEdge, Event, Move, RemoveEdge
+from ...core.base.arrays import Bools, Floats, Ints
+from ...core.model.dataset import Dataset, Edges, Locations
+from ...core.model.events import DEFAULT, AddEdge, Event, Move, RemoveEdge
 
 
 class District(NamedTuple):

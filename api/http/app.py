@@ -8,8 +8,8 @@ from starlette.requests import Request
 from starlette.routing import compile_path
 from starlette.types import Message, Receive, Scope, Send
 
-from ...actors.errors import BusyError
-from ...core import limits
+from ...actors.base.errors import BusyError
+from ...core.base import limits
 from .access import Access
 from .backend import Backend
 from .errors import Refusal, error_response
@@ -18,7 +18,7 @@ from .routes import ENDPOINTS, Endpoint
 
 log = logging.getLogger(__name__)
 
-_LANES = {
+_QUOTAS = {
     "queries": limits.CONCURRENT_REQUESTS,
     "changes": limits.CONCURRENT_REQUESTS,
     "streams": limits.WATCH_STREAMS,
@@ -87,12 +87,12 @@ class App:
 
     async def _serve(self, endpoint: Endpoint, request: Request, send: Send) -> None:
         self._access.check(request.headers, endpoint.right)
-        lane = endpoint.lane
-        if lane is not None and self._under_way[lane] >= _LANES[lane]:
-            raise BusyError(f"{_LANES[lane]:,} {lane} are under way already, which is the limit")
-        self._under_way[lane] += 1
+        quota = endpoint.quota
+        if quota is not None and self._under_way[quota] >= _QUOTAS[quota]:
+            raise BusyError(f"{_QUOTAS[quota]:,} {quota} are under way already, which is the limit")
+        self._under_way[quota] += 1
         try:
             response = await endpoint.handler(self._backend, request)
             await response(request.scope, request.receive, send)
         finally:
-            self._under_way[lane] -= 1
+            self._under_way[quota] -= 1

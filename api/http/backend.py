@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from starlette.requests import ClientDisconnect, Request
 
-from ...actors.health import Health
-from ...actors.metrics import ServerMetrics
-from ...core import limits
-from ...core.errors import UnavailableError
+from ...actors.base.metrics import ServerMetrics
+from ...actors.cluster.health import Health
+from ...core.base import limits
+from ...core.base.errors import UnavailableError
 from .errors import Refusal
 from .options import ServeOptions
 
 if TYPE_CHECKING:
-    from ...actors.supervisor import Supervisor
+    from ...actors.cluster.supervisor import Supervisor
 
 _BODY_SECONDS = 60
 

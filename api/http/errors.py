@@ -5,8 +5,8 @@ import logging
 import msgspec
 from starlette.responses import Response
 
-from ...actors.errors import BusyError, DeadlineError, UnknownWatchError
-from ...core.errors import InputError, UnavailableError
+from ...actors.base.errors import BusyError, DeadlineError, UnknownWatchError
+from ...core.base.errors import InputError, UnavailableError
 from ...streams.store import StoreWriteError
 from ..bodies import ErrorBody, Problem
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import uvicorn
 
-from ...core.errors import InputError
+from ...core.base.errors import InputError
 from .app import App
 from .backend import Backend
 

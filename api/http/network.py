@@ -12,9 +12,9 @@ import msgspec
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
-from ...actors.errors import DeadlineError
-from ...core.errors import InputError, UnavailableError
-from ...core.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
+from ...actors.base.errors import DeadlineError
+from ...core.base.errors import InputError, UnavailableError
+from ...core.model.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
 from ...streams.codec import Form, decode_events, encode_events
 from ...streams.store import FILE_NAME, Store, StoreError
 from ..bodies import Applied

@@ -80,7 +80,7 @@ def _parameters(endpoint: Endpoint) -> list[dict[str, Any]]:
     if "{name}" in endpoint.path:
         text = {"type": "string"}
         parameters.append({"name": "name", "in": "path", "required": True, "schema": text})
-    if endpoint.lane == "streams":
+    if endpoint.quota == "streams":
         parameters.append({"name": "Last-Event-ID", "in": "header", "schema": {"type": "integer"}})
     return parameters
 
@@ -88,7 +88,7 @@ def _parameters(endpoint: Endpoint) -> list[dict[str, Any]]:
 def _refusals(endpoint: Endpoint) -> list[str]:
     guarded = endpoint.right != "none"
     applies = {
-        "400": endpoint.body or endpoint.lane == "streams",
+        "400": endpoint.body or endpoint.quota == "streams",
         "404": "{name}" in endpoint.path and endpoint.method != "PUT",
         "413": endpoint.body,
         "503": endpoint.path not in ("/healthz", "/metrics"),

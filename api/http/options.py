@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...core.errors import InputError
-from ...core.parsing import check_range
-from ...core.settings import INDEXES
+from ...core.base.errors import InputError
+from ...core.base.parsing import check_range
+from ...core.model.settings import INDEXES
 from ...streams.kafka.settings import KafkaSettings, check_topic
 from ..credentials import check_token, is_loopback
 

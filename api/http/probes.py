@@ -6,7 +6,7 @@ from contextlib import suppress
 from starlette.requests import Request
 from starlette.responses import Response
 
-from ...core.errors import UnavailableError
+from ...core.base.errors import UnavailableError
 from .backend import Backend
 from .network import JSON
 

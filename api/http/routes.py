@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from starlette.requests import Request
 from starlette.responses import Response
 
-from ...core.answers import Answer, CoverAnswer, Status
-from ...core.events import Event
-from ...core.queries import CoverQuery, SeedsQuery, SpreadQuery
+from ...core.model.answers import Answer, CoverAnswer
+from ...core.model.events import Event
+from ...core.model.queries import CoverQuery, SeedsQuery, SpreadQuery
+from ...core.model.status import Status
 from ...core.watches.model import Watch, WatchChange, WatchSpec
 from ..bodies import Applied
 from . import network, probes, watches
@@ -24,7 +25,7 @@ class Endpoint(NamedTuple):
     path: str
     handler: Callable[[Backend, Request], Awaitable[Response]]
     right: Right
-    lane: str | None = None
+    quota: str | None = None
     """The requests with which it shares a limit on concurrency."""
     body: Any = None
     reply: Any = None

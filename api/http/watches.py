@@ -7,8 +7,8 @@ from contextlib import suppress
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
-from ...actors.errors import UnknownWatchError
-from ...core.errors import InputError, UnavailableError
+from ...actors.base.errors import UnknownWatchError
+from ...core.base.errors import InputError, UnavailableError
 from ...core.watches.model import check_name
 from .backend import Backend, read_body
 from .network import JSON

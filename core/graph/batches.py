@@ -2,21 +2,37 @@
 
 from collections.abc import Iterator, Sequence
 from math import nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Floats, Keys, Longs
-from ..dataset import Locations
-from ..errors import InputError
-from ..events import AddEdge, AddUser, Event, Join, Leave, Move, RemoveEdge
-from ..rules import edge_keys, text_keys
-from ..settings import check_declared, check_shares
+from ..base import limits
+from ..base.arrays import Bools, Floats, Ints, Keys, Longs
+from ..base.errors import InputError
+from ..model.dataset import Locations
+from ..model.events import AddEdge, AddUser, Event, Join, Leave, Move, RemoveEdge
+from ..model.rules import edge_keys, text_keys
+from ..model.settings import check_declared, check_shares
 from .directory import Directory
 from .edits import CHANNEL, CLEAR_SHARES, KIND, PURGE, REMOVE, SET, SET_SHARE, Edits
-from .laws import STRENGTH, WEIGHT
-from .update import Batch
+from .samplers import STRENGTH, WEIGHT, Model
+
+
+class Batch(NamedTuple):
+    """Events as numbers."""
+
+    users: int
+    activities: int
+    """How many numbers of each kind there are after it."""
+    model: Model
+    user_edits: Edits
+    activity_edits: Edits
+    arrivals: Ints
+    """Users who were created or removed, each once."""
+    present: Bools
+    """Which of them are there after it."""
+    moves: Locations
+    """The last place of each user who moved or was removed; NaN for none."""
 
 
 def problems(directory: Directory, events: Sequence[Event]) -> Iterator[InputError]:

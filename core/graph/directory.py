@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Floats, Ints, Keys, with_room
-from ..errors import InputError
-from ..rules import edge_keys, text_keys
-from ..settings import Settings
-from ..state import Channel, Header
-from .laws import Model
+from ..base import limits
+from ..base.arrays import Floats, Ints, Keys, with_room
+from ..base.errors import InputError
+from ..model.rules import edge_keys, text_keys
+from ..model.settings import Settings
+from ..model.state import Channel, Header
+from .samplers import Model
 
 
 class Directory:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, Longs
-from ..jit import inlined, lean_kernel
-from .laws import STRENGTH, WEIGHT
+from ..base.arrays import Bools, Floats, Ints, Longs
+from ..base.jit import inlined, lean_kernel
 from .lists import SIZE, Arena, find, has_room, push, remove, remove_at, span
+from .samplers import STRENGTH, WEIGHT
 
 # The columns of an edit. OWNER is the user or activity whose row changes; ORDER sorts the edits.
 ORDER, KIND, OWNER, CHANNEL, OTHER = range(5)

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Ints, Longs
-from ..jit import kernel, lean_kernel
-from ..machine import prefetch, unsigned, unsigned32
+from ..base.arrays import Ints, Longs
+from ..base.jit import kernel, lean_kernel
+from ..base.machine import prefetch, unsigned, unsigned32
 from .lists import START, Lists, with_spare
 
 # Places are worked out for this many items, and loaded meanwhile, before any is written to.

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array, Floats, Ints, Longs, with_room
-from ..errors import SeedstreamError
-from ..jit import inlined, lean_kernel
-from ..machine import prefetch, signed, unsigned
+from ..base.arrays import Array, Floats, Ints, Longs, with_room
+from ..base.errors import SeedstreamError
+from ..base.jit import inlined, lean_kernel
+from ..base.machine import prefetch, signed, unsigned
 
 START, SIZE, CAPACITY = 0, 1, 2
 _LARGEST_ARENA = 2**32 - 1

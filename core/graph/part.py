@@ -9,18 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints, Longs, distinct, with_room
+from ..base.arrays import Array, Floats, Ints, Longs, distinct, with_room
+from ..model.dataset import Locations
 from .edits import KIND, OWNER, PURGE, Edits, edit_activities, edit_users
 from .inverted import inverted
-from .laws import LAW, STRENGTH, WEIGHT, Model, update_laws
 from .lists import Arena, Lists, with_spare
+from .samplers import SAMPLER, STRENGTH, WEIGHT, Model, update_samplers
 
 
 class Rows(NamedTuple):
-    """Users' rows with their laws. A layer's row holds sources; a type's, shared activities."""
+    """Users' rows with their samplers. A layer's row holds sources; a type's, shared activities."""
 
     ties: Arena
-    laws: Array
+    samplers: Array
     channels: int
     longest: int
     """No row is longer."""
@@ -50,6 +51,17 @@ class Packed(NamedTuple):
     members: Ints
 
 
+class Change(NamedTuple):
+    """What a batch did, from all shards. Rows come before and after, and may be equal."""
+
+    users: list[tuple[UserCopy, UserCopy]]
+    activities: list[tuple[ActivityCopy, ActivityCopy]]
+    added: Ints
+    removed: Ints
+    """A number that was vacated and given out again within the batch is in neither."""
+    moves: Locations
+
+
 class GraphPart:
     def __init__(self, shard: int, shards: int, model: Model) -> None:
         self.shard, self.shards, self.model = shard, shards, model
@@ -60,7 +72,7 @@ class GraphPart:
         self.memberships = 0
         self._ties = Lists(columns=2)
         self._rows_of_source = Lists()
-        self._laws: Array = np.zeros(0, LAW)
+        self._samplers: Array = np.zeros(0, SAMPLER)
         self._longest = 0
         self._own_shares = np.zeros(0)
         self._members = Lists()
@@ -73,7 +85,7 @@ class GraphPart:
 
     @property
     def rows(self) -> Rows:
-        return Rows(self._ties.arena, self._laws, self.channels, self._longest)
+        return Rows(self._ties.arena, self._samplers, self.channels, self._longest)
 
     @property
     def members(self) -> Arena:
@@ -81,7 +93,7 @@ class GraphPart:
 
     @property
     def nbytes(self) -> int:
-        parts = (self._ties, self._rows_of_source, self._laws, self._own_shares, self._members)
+        parts = (self._ties, self._rows_of_source, self._samplers, self._own_shares, self._members)
         return sum(part.nbytes for part in (*parts, self._activities_of_user))
 
     def local_count(self, count: int) -> int:
@@ -134,7 +146,7 @@ class GraphPart:
         self.users, self.activities, self.model = users, activities, model
         rows = self.local_count(users) * self.channels
         self._ties.reach(rows)
-        self._laws = with_room(self._laws, rows)
+        self._samplers = with_room(self._samplers, rows)
         self._own_shares = with_room(self._own_shares, rows, np.nan)
         self._rows_of_source.reach(users)
         if not model.is_layer.all():
@@ -153,7 +165,7 @@ class GraphPart:
             return wide
 
         self._ties.arena = self._ties.arena._replace(heads=widened(self._ties.arena.heads))
-        self._laws = widened(self._laws)
+        self._samplers = widened(self._samplers)
         self._own_shares = widened(self._own_shares, np.nan)
         rows = self._rows_of_source.arena.items
         rows += rows // before * (channels - before)
@@ -183,7 +195,7 @@ class GraphPart:
             )
         self.edges = int(counts[0])
         local = touched // self.shards
-        longest = update_laws(ties.arena, self._laws, self._own_shares, self.model, local)
+        longest = update_samplers(ties.arena, self._samplers, self._own_shares, self.model, local)
         self._longest = max(self._longest, longest)
 
     def edit_activities(self, edits: Edits, touched: Ints) -> tuple[Ints, Ints]:
@@ -206,10 +218,10 @@ class GraphPart:
         """The rows of some of this shard's users, to keep or to send."""
         firsts = users // self.shards * self.channels
         rows = np.add.outer(firsts, np.arange(self.channels, dtype=np.int32)).ravel()
-        laws = self._laws[rows]
-        uneven = bool((~laws["even"] & (laws["top"] > 0)).any())
+        samplers = self._samplers[rows]
+        uneven = bool((~samplers["even"] & (samplers["top"] > 0)).any())
         copy = Lists.packed(*self._ties.read(rows, columns=uneven))
-        return UserCopy(users, Rows(copy.arena, laws, self.channels, self._longest))
+        return UserCopy(users, Rows(copy.arena, samplers, self.channels, self._longest))
 
     def copy_activities(self, activities: Ints) -> ActivityCopy:
         """The members of some of this shard's activities, to keep or to send."""

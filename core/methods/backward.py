@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Longs
-from ..jit import inlined, kernel
-from ..snapshot import Snapshot
+from ..base.arrays import Floats, Ints, Longs
+from ..base.jit import inlined, kernel
+from ..model.snapshot import Snapshot
 from .rows import Rows, rows_of
 
 

@@ -5,9 +5,9 @@ from itertools import islice
 
 import numpy as np
 
-from ..arrays import Array, Floats, Ints
-from ..snapshot import Snapshot
-from .base import Chooser, Problem
+from ..base.arrays import Array, Floats, Ints
+from ..model.snapshot import Snapshot
+from ..selection.problem import Chooser, Problem
 
 Details = dict[str, float]
 

@@ -7,7 +7,7 @@ query is refused on every machine or on none.
 from collections.abc import Callable
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 _MOST_MINUTES = 10
 # `cover` does not know its size in advance. Methods check again as its answer grows.

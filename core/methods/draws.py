@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import inlined
-from ..rules import text_keys
+from ..base.jit import inlined
+from ..model.rules import text_keys
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
 """Adding this to a state gives the next one."""

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Ints
-from ..dataset import Dataset, Edges, Locations, Memberships
-from ..errors import InputError
-from ..jit import kernel
+from ..base.arrays import Bools, Ints
+from ..base.errors import InputError
+from ..base.jit import kernel
+from ..model.dataset import Dataset, Edges, Locations, Memberships
 from .draws import STEP, generator, stream, unit
 from .matrices import matrix
 

@@ -6,18 +6,19 @@ the seeds is the sum, over the audience, of the mean worth of each one's walks.
 
 import numpy as np
 
-from ..errors import InputError
-from ..index import pools
-from ..index.budget import most_members
-from ..index.draws import WALK, Plan
-from ..index.pool import Spec
-from ..parsing import check_range
-from ..select.greedy import Greedy
-from ..select.live import Live
-from ..select.sizing import seed_for
-from ..settings import Settings
-from ..shards import Shards
-from .base import Method, Options, Problem
+from ..base.errors import InputError
+from ..base.parsing import check_range
+from ..indexes.samples import upkeep
+from ..indexes.samples.budget import most_members
+from ..indexes.samples.draws import WALK, Plan
+from ..indexes.samples.pool import Spec
+from ..model.settings import Settings
+from ..selection.greedy import Greedy
+from ..selection.live import Live
+from ..selection.problem import Options, Problem
+from ..selection.sizing import seed_for
+from ..shards.transport import Shards
+from .method import Method
 
 # Worth is held in fixed point, so that sums do not depend on their order.
 _WHOLE = 2**30
@@ -47,7 +48,7 @@ def walks(settings: Settings, users: int) -> Spec:
 
 
 def prepare(shards: Shards, settings: Settings, users: int) -> None:
-    pools.ensure(shards, [walks(settings, users)])
+    upkeep.ensure(shards, [walks(settings, users)])
 
 
 class _Walks(Greedy):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Floats, Ints
-from ..snapshot import Snapshot
+from ..base.arrays import Array, Floats, Ints
+from ..model.snapshot import Snapshot
 
 Matrix = Any
 """A `scipy.sparse.csr_array` with sorted rows and no repeats."""

@@ -2,16 +2,16 @@
 
 from importlib import import_module
 
-from ..errors import InputError
-from .base import Method
+from ..base.errors import InputError
+from .method import Method
 
 _PLACES = {
     "rr": (".rr", "METHOD"),
     "imrw": (".imrw", "METHOD"),
-    "pmia": ("..trees.methods", "PMIA"),
-    "ms-greedy": ("..trees.methods", "MS_GREEDY"),
-    "bound": ("..trees.methods", "BOUND"),
-    "partition": ("..trees.methods", "PARTITION"),
+    "pmia": (".trees.methods", "PMIA"),
+    "ms-greedy": (".trees.methods", "MS_GREEDY"),
+    "bound": (".trees.methods", "BOUND"),
+    "partition": (".trees.methods", "PARTITION"),
     "imm": (".sampling.imm", "IMM"),
     "greedy": (".sampling.greedy", "GREEDY"),
     "celf": (".sampling.greedy", "CELF"),

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Longs
-from ..jit import inlined, kernel
+from ..base.arrays import Floats, Ints, Longs
+from ..base.jit import inlined, kernel
 from .draws import STEP, unit
 
 # A skip costs two logarithms, which is about as much as this many coins.

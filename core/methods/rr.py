@@ -1,8 +1,9 @@
 """The default method: greedy cover of the resident RR sets (Borgs et al. 2014)."""
 
-from ..select.greedy import Greedy
-from ..select.live import Live, SampleOptions
-from .base import Chooser, Method, Problem
+from ..selection.greedy import Greedy
+from ..selection.live import Live, SampleOptions
+from ..selection.problem import Chooser, Problem
+from .method import Method
 
 
 def _start(live: Live, problem: Problem, options: SampleOptions) -> Chooser:

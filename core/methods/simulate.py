@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, Longs
-from ..jit import inlined, kernel, lean_kernel
-from ..progress import Progress, silent
-from ..snapshot import Snapshot
+from ..base.arrays import Bools, Floats, Ints, Longs
+from ..base.jit import inlined, kernel, lean_kernel
+from ..base.progress import Progress, silent
+from ..model.snapshot import Snapshot
 from .draws import STEP, branch, stream, unit
 from .rows import Rows, next_success, rows_of
 from .threads import in_blocks

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numba
 
-from ..progress import Progress, silent
+from ..base.progress import Progress, silent
 
 _Result = TypeVar("_Result")
 

@@ -5,10 +5,10 @@ from typing import Literal
 
 import msgspec
 
-from ..answers import Answer
-from ..errors import InputError
-from ..parsing import check_range
-from ..queries import CoverQuery, SeedsQuery
+from ..base.errors import InputError
+from ..base.parsing import check_range
+from ..model.answers import Answer
+from ..model.queries import CoverQuery, SeedsQuery
 
 # A name stands in URLs, Kafka keys and logs, so it holds nothing that needs escaping there.
 _NAME = re.compile(r"\w[\w.-]{0,127}")

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from msgspec.structs import replace
 
-from .. import limits
-from ..answers import Answer, CoverAnswer
-from ..errors import InputError
+from ..base import limits
+from ..base.errors import InputError
 from ..methods.registry import lookup
-from ..queries import CoverQuery, Query, SeedsQuery, SpreadQuery
+from ..model.answers import Answer, CoverAnswer
+from ..model.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
 from .model import Reason, WatchAnswer, WatchSpec
 
 _Selection = TypeVar("_Selection", SeedsQuery, CoverQuery)

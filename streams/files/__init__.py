@@ -1,16 +1,16 @@
 """The one input layer: networks, id lists and events from files, and networks to files.
 
-A file passes through `opening` (archives), `decoding` (text) and `formats` to become a `Table`.
-`columns` gives its columns their roles, `rows` checks the values, and `builder` gathers them.
+A file passes through `bytes` (archives and encodings), `text` (rows) and `formats` to become a
+`Table`. `tables` gives its columns their roles and checks the values, and `networks` gathers them.
 """
 
-from .exporting import export
-from .formulas import write_csv
-from .inputs import File, Inputs
-from .lists import read_events, read_ids
-from .loading import from_frames, from_networkx, from_scipy, load
-from .replaying import replay
-from .results import Listed, Loaded, Replay
+from .base.inputs import File, Inputs
+from .base.results import Listed, Loaded, Replay
+from .networks.exporting import export
+from .networks.loading import from_frames, from_networkx, from_scipy, load
+from .networks.replaying import replay
+from .tables.lists import read_events, read_ids
+from .text.formulas import write_csv
 
 __all__ = [
     "File",

@@ -5,9 +5,9 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from ...core import limits
-from ...core.errors import InputError
-from ...core.events import Event
+from ...core.base import limits
+from ...core.base.errors import InputError
+from ...core.model.events import Event
 from ..codec import decode_events
 from ..positions import Positions
 

@@ -8,7 +8,7 @@ from typing import Any
 from kafka import errors
 from kafka.net.compat import KafkaNetClient
 
-from ...core.errors import SeedstreamError, UnavailableError
+from ...core.base.errors import SeedstreamError, UnavailableError
 from .errors import KafkaAccessError, RecordTooLargeError
 from .settings import KafkaSettings
 

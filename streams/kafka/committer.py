@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from ...core.answers import KafkaStatus
-from ...core.errors import InputError
+from ...core.base.errors import InputError
+from ...core.model.kafka_status import KafkaStatus
 from ..codec import encode_events
 from ..positions import Positions
 from .batch import Batch, DeadLetter

@@ -5,7 +5,7 @@ import logging
 
 from kafka import KafkaAdminClient
 
-from ...core.errors import SeedstreamError
+from ...core.base.errors import SeedstreamError
 from .batch import DeadLetter
 from .clients import connect, restating
 from .errors import RecordTooLargeError

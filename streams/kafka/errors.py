@@ -1,6 +1,6 @@
 """What can go wrong with Kafka, besides UnavailableError."""
 
-from ...core.errors import SeedstreamError
+from ...core.base.errors import SeedstreamError
 
 
 class KafkaAccessError(SeedstreamError):

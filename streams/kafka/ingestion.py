@@ -7,7 +7,7 @@ import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
-from ...core.errors import InputError, SeedstreamError, UnavailableError
+from ...core.base.errors import InputError, SeedstreamError, UnavailableError
 from ..codec import encode_events
 from ..positions import Positions, StalePositions
 from .batch import Batch

@@ -9,8 +9,8 @@ from typing import Any
 
 from kafka import KafkaAdminClient, OffsetAndMetadata, OffsetSpec, TopicPartition, errors
 
-from ...core.answers import KafkaStatus
-from ...core.errors import SeedstreamError, UnavailableError
+from ...core.base.errors import SeedstreamError, UnavailableError
+from ...core.model.kafka_status import KafkaStatus
 from ..positions import Positions
 from .clients import connect, restating
 from .committer import Coordinator

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from kafka import KafkaProducer
 
-from ...core import limits
-from ...core.events import Event
+from ...core.base import limits
+from ...core.model.events import Event
 from ..codec import encode_events
 from .clients import REQUEST_MS, connect, restating
 from .settings import KafkaSettings, check_topic

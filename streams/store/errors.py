@@ -1,6 +1,6 @@
 """What can go wrong with a store."""
 
-from ...core.errors import SeedstreamError, UnavailableError
+from ...core.base.errors import SeedstreamError, UnavailableError
 
 
 class StoreError(SeedstreamError):

@@ -7,7 +7,7 @@ from sqlite3 import Connection, DatabaseError
 
 import msgspec
 
-from ...core.state import State
+from ...core.model.state import State
 from .errors import StoreError
 from .schema import Head, checksum
 from .states import decode_state

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
-from ...core.state import Header, State
+from ...core.model.state import Header, State
 from .errors import DamagedStoreError
 from .schema import FORMAT_VERSION, check_format
 

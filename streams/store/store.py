@@ -10,8 +10,8 @@ from typing import Self
 
 from msgspec.structs import replace
 
-from ...core.events import Event
-from ...core.state import State
+from ...core.model.events import Event
+from ...core.model.state import State
 from ..codec import unpack_events
 from ..positions import Positions
 from . import reading, schema

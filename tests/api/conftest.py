@@ -5,7 +5,6 @@ from typing import NamedTuple
 import pytest
 
 from seedstream.api.cli import run
-from tests.support.broker import broker, own_broker  # noqa: F401
 
 
 class Ran(NamedTuple):

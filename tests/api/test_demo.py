@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 
 from seedstream.api.demo.city import City
-from seedstream.core.events import Move
+from seedstream.core.model.events import Move
 from tests.support.service import command
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from seedstream.api import CoverAnswer, InputError, Network, SeedstreamError
 from seedstream.api import network as network_module
-from seedstream.core.engine import Engine
+from seedstream.core.engine.engine import Engine
 
 CERTAIN = {"probability": "uniform:1", "samples_per_user": 64}
 

@@ -12,7 +12,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from seedstream.api.cli.serve import serve
+from seedstream.api.cli.commands.serve import serve
 
 KUBERNETES = "1.33"
 

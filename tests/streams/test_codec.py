@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from seedstream.core import limits
-from seedstream.core.errors import InputError
-from seedstream.core.events import AddEdge, parse_events
-from seedstream.core.queries import SeedsQuery
+from seedstream.core.base import limits
+from seedstream.core.base.errors import InputError
+from seedstream.core.model.events import AddEdge, parse_events
+from seedstream.core.model.queries import SeedsQuery
 from seedstream.streams.codec import decode_events, decode_json, encode_events
 
 EVENTS = [

@@ -3,12 +3,12 @@
 import networkx as nx
 import numpy as np
 
-from seedstream.core.methods.base import Problem
+from seedstream.core.base.parsing import parse
+from seedstream.core.base.progress import silent
 from seedstream.core.methods.registry import lookup
-from seedstream.core.parsing import parse
-from seedstream.core.progress import silent
-from seedstream.core.settings import Settings
-from seedstream.core.snapshot import Snapshot
+from seedstream.core.model.settings import Settings
+from seedstream.core.model.snapshot import Snapshot
+from seedstream.core.selection.problem import Problem
 from tests.support.tiny import tiny
 
 

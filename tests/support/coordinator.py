@@ -9,18 +9,18 @@ import httpx
 import msgspec
 import numpy as np
 
+from seedstream.actors.base.errors import ShardLost
+from seedstream.actors.base.metrics import CoordinatorMetrics
+from seedstream.actors.base.plan import Plan
 from seedstream.actors.coordinator import Coordinator
-from seedstream.actors.errors import ShardLost
-from seedstream.actors.metrics import CoordinatorMetrics
-from seedstream.actors.plan import Plan
-from seedstream.actors.views import EngineView
+from seedstream.actors.live.views import EngineView
 from seedstream.api.http.backend import Backend
 from seedstream.api.http.listener import Listener
 from seedstream.api.server import ServeOptions
-from seedstream.core.engine import Engine
-from seedstream.core.events import parse_events
-from seedstream.core.settings import Settings
-from seedstream.core.shards import LocalShards
+from seedstream.core.engine.engine import Engine
+from seedstream.core.model.events import parse_events
+from seedstream.core.model.settings import Settings
+from seedstream.core.shards.steps import LocalShards
 from seedstream.streams.codec import encode_events
 from seedstream.streams.store import Store
 from tests.support.service import until
@@ -56,7 +56,7 @@ class LocalCopies:
         self.ledger = ledger
 
     def run(self, job):
-        with self.ledger.turn() as engine:
+        with self.ledger.locked() as engine:
             state = engine.state()
         return job(EngineView(Engine.restore(state), {}))
 

@@ -3,13 +3,13 @@
 import msgspec
 import numpy as np
 
-from seedstream.core.engine import Engine
-from seedstream.core.index.draws import WALK
-from seedstream.core.index.visits import VISIT
-from seedstream.core.parsing import parse
-from seedstream.core.queries import CoverQuery, SeedsQuery, SpreadQuery
-from seedstream.core.settings import Settings
-from seedstream.core.shards import LocalShards
+from seedstream.core.base.parsing import parse
+from seedstream.core.engine.engine import Engine
+from seedstream.core.indexes.samples.draws import WALK
+from seedstream.core.indexes.samples.visits import VISIT
+from seedstream.core.model.queries import CoverQuery, SeedsQuery, SpreadQuery
+from seedstream.core.model.settings import Settings
+from seedstream.core.shards.steps import LocalShards
 
 
 def engine_of(dataset=None, shards=1, threads=1, **settings):

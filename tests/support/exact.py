@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from functools import cache
 
-from seedstream.core.rules import edge_keys, text_keys
+from seedstream.core.model.rules import edge_keys, text_keys
 
 
 def exact_ties(dataset, settings):

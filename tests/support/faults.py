@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import psutil
 
-from seedstream.core.engine import Engine
-from seedstream.core.events import parse_events
-from seedstream.core.graph.transfer import dataset_of
+from seedstream.core.engine.engine import Engine
+from seedstream.core.graph.conversion import dataset_of
+from seedstream.core.model.events import parse_events
 from seedstream.streams.store import decode_state
 from tests.support.service import Service, alive, until
 from tests.support.traffic import RULE_FLAGS, Traffic, as_records, described, local_answer

@@ -1,6 +1,6 @@
 """Loading files in tests, and a dataset as plain values to compare."""
 
-from seedstream.core.settings import Settings
+from seedstream.core.model.settings import Settings
 from seedstream.streams.files import Inputs, load
 
 

@@ -5,8 +5,8 @@ import json
 import threading
 from collections import Counter
 
-from seedstream.core.engine import Engine
-from seedstream.core.settings import Settings
+from seedstream.core.engine.engine import Engine
+from seedstream.core.model.settings import Settings
 from seedstream.streams.codec import unpack_events
 from seedstream.streams.kafka import Ingestion, KafkaSettings, StalePositions
 from seedstream.streams.store import Store

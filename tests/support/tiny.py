@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seedstream.core.dataset import Dataset, Edges, Memberships
+from seedstream.core.model.dataset import Dataset, Edges, Memberships
 
 
 def tiny(size, edges=(), *, both_ways=False, layers=None, activities=None):

@@ -6,8 +6,8 @@ import random
 
 import msgspec
 
-from seedstream.core.parsing import parse
-from seedstream.core.queries import CoverQuery, SeedsQuery, SpreadQuery
+from seedstream.core.base.parsing import parse
+from seedstream.core.model.queries import CoverQuery, SeedsQuery, SpreadQuery
 
 # For `Traffic.mixed`. Under "wc" its second layer would make every cascade take over the network.
 RULES = {"default": "wc", "replies": "trials:0.02"}

@@ -5,15 +5,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from seedstream.core.dataset import Locations
-from seedstream.core.engine import Engine
-from seedstream.core.parsing import parse
-from seedstream.core.queries import CoverQuery, SeedsQuery
-from seedstream.core.settings import Settings
-from seedstream.core.shards import LocalShards
-from seedstream.core.trees.bundles import read
-from seedstream.core.trees.resident import part_of
-from seedstream.core.trees.ties import CERTAIN
+from seedstream.core.base.parsing import parse
+from seedstream.core.engine.engine import Engine
+from seedstream.core.indexes.trees.bundles import read
+from seedstream.core.indexes.trees.resident import part_of
+from seedstream.core.indexes.trees.ties import CERTAIN
+from seedstream.core.model.dataset import Locations
+from seedstream.core.model.queries import CoverQuery, SeedsQuery
+from seedstream.core.model.settings import Settings
+from seedstream.core.shards.steps import LocalShards
 from tests.support.exact import exact_ties
 from tests.support.tiny import tiny
 

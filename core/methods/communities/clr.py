@@ -9,12 +9,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Longs
-from ...snapshot import Snapshot
-from ..base import Chooser, Method, Options, Problem
+from ...base.arrays import Floats, Ints, Longs
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..choosers import best_first, edges_only, ranked
 from ..cost import size_check
 from ..draws import generator
+from ..method import Method
 from ..ranks.leaders import leader_rank
 from ..ranks.pagerank import page_rank
 from .graphs import Graph, fused_graph, layer_graphs, supra_graph

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Ints
-from ...snapshot import Snapshot
+from ...base.arrays import Ints
+from ...model.snapshot import Snapshot
 from ..matrices import Matrix, fused, hazards, matrix
 from ..ranks.leaders import in_average_edges
 

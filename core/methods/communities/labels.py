@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...jit import kernel
+from ...base.arrays import Floats, Ints
+from ...base.jit import kernel
 from ..draws import branch
 from ..matrices import Matrix
 

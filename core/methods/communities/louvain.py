@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...jit import kernel
+from ...base.arrays import Floats, Ints
+from ...base.jit import kernel
 from ..matrices import Matrix, matrix, row_numbers
 
 # A level ends when a sweep adds less modularity than this.

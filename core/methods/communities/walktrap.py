@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats, Ints
-from ...errors import InputError
-from ...jit import kernel
+from ...base.arrays import Floats, Ints
+from ...base.errors import InputError
+from ...base.jit import kernel
 from ..matrices import Matrix
 
 MOST_NODES = 5000

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...jit import kernel
-from ...parsing import check_range
-from ...snapshot import Snapshot
-from ..base import Chooser, Method, Options, Problem
+from ...base.arrays import Floats, Ints
+from ...base.jit import kernel
+from ...base.parsing import check_range
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..choosers import audience_scores, best_first, edges_only, ranked
 from ..cost import check_cost, size_check
 from ..matrices import fused, walk_counts
+from ..method import Method
 
 _PER_PATH = 40
 _ADVICE = "a smaller length or fewer rounds"

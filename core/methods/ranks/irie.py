@@ -10,12 +10,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ...parsing import check_range
-from ...snapshot import Snapshot
-from ..base import Chooser, Method, Options, Problem
+from ...base.parsing import check_range
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..choosers import Stepwise
 from ..cost import size_check
 from ..matrices import Influence
+from ..method import Method
 
 # The authors' numbers of rounds: for the first seed, and for each later one.
 _FIRST_ROUNDS = 20

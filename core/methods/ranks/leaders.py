@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...base.arrays import Floats, Ints
 from ..matrices import Matrix, row_numbers
 
 # Keeping some score in place stops the swing between the two sides of a bipartite part.

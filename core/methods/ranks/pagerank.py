@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Bools, Floats
-from ...parsing import check_range
-from ...snapshot import Snapshot
-from ..base import Chooser, Method, Options, Problem
+from ...base.arrays import Bools, Floats
+from ...base.parsing import check_range
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..choosers import audience_scores, best_first, edges_only, ranked
 from ..cost import linear_check, size_check
 from ..matrices import Influence, fused
+from ..method import Method
 from .leaders import MOST_ROUNDS, in_average_edges, leader_rank
 
 RESTART = 0.15

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ...snapshot import Snapshot
-from ..base import Chooser, Method, Options, Problem
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..choosers import best_first, ranked
 from ..cost import linear_check
 from ..draws import generator
+from ..method import Method
 
 
 def _random(snapshot: Snapshot, problem: Problem, options: Options) -> Chooser:

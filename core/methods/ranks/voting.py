@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...jit import kernel
-from ...parsing import check_range
-from ...snapshot import Snapshot
+from ...base.arrays import Floats, Ints
+from ...base.jit import kernel
+from ...base.parsing import check_range
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..backward import Inward, influencer, inward_ties
-from ..base import Chooser, Method, Options, Problem
 from ..choosers import audience_scores, best_first, edges_only, ranked
 from ..cost import check_cost, size_check
 from ..draws import STEP, branch, stream, unit
 from ..matrices import fused, walk_counts
+from ..method import Method
 from ..threads import in_blocks
 
 _STEPS_PER_BLOCK = 4_000_000

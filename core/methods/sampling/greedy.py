@@ -8,12 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Ints, Longs
-from ...parsing import check_range
-from ...snapshot import Snapshot
-from ..base import Chooser, Method, Options, Problem
+from ...base.arrays import Ints, Longs
+from ...base.parsing import check_range
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..choosers import Details, Stepwise, best_first
 from ..cost import check_cost, size_check
+from ..method import Method
 from ..simulate import Simulator
 
 _PER_USER_REACHED = 50

@@ -7,12 +7,13 @@ import math
 
 import numpy as np
 
-from ...arrays import Bools, Ints
-from ...parsing import check_range
-from ...snapshot import Snapshot
+from ...base.arrays import Bools, Ints
+from ...base.parsing import check_range
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..backward import inward_ties
-from ..base import Chooser, Method, Options, Problem
 from ..cost import size_check
+from ..method import Method
 from .reverse_sets import ReverseSets
 
 _GREEDY_RATIO = 1 - 1 / math.e

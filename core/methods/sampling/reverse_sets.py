@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...arrays import Bools, Ints, Longs
-from ...errors import InputError
-from ...jit import inlined, kernel, lean_kernel
-from ...snapshot import Snapshot
+from ...base.arrays import Bools, Ints, Longs
+from ...base.errors import InputError
+from ...base.jit import inlined, kernel, lean_kernel
+from ...model.snapshot import Snapshot
+from ...selection.problem import Problem
 from ..backward import Inward, fellow, influencer
-from ..base import Problem
 from ..draws import STEP, branch, stream, unit
 from ..rows import next_success
 from ..threads import in_blocks

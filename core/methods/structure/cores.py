@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arrays import Ints, Longs
-from ...jit import kernel
+from ...base.arrays import Ints, Longs
+from ...base.jit import kernel
 from ..matrices import Matrix
 
 

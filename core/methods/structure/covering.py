@@ -7,14 +7,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...arrays import Array, Ints, Longs
-from ...jit import kernel
-from ...parsing import check_range
-from ...snapshot import Snapshot
-from ..base import Chooser, Method, Options, Problem
+from ...base.arrays import Array, Ints, Longs
+from ...base.jit import kernel
+from ...base.parsing import check_range
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..choosers import Stepwise, best_first, edges_only
 from ..cost import size_check
 from ..matrices import Matrix, tries
+from ..method import Method
 from .cores import core_numbers
 
 

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Ints
-from ...parsing import check_range
-from ...snapshot import Snapshot
-from ..base import Chooser, Method, Options, Problem
+from ...base.arrays import Ints
+from ...base.parsing import check_range
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..choosers import Stepwise, best_first, edges_only, ranked
 from ..cost import linear_check
 from ..matrices import Matrix, tries
+from ..method import Method
 
 
 class DiscountOptions(Options, frozen=True):

@@ -4,16 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...jit import kernel
-from ...parsing import check_range
-from ...progress import Progress, silent
-from ...snapshot import Snapshot
-from ..base import Chooser, Method, Options, Problem
+from ...base.arrays import Floats, Ints
+from ...base.jit import kernel
+from ...base.parsing import check_range
+from ...base.progress import Progress, silent
+from ...model.snapshot import Snapshot
+from ...selection.problem import Chooser, Options, Problem
 from ..choosers import audience_scores, best_first, edges_only, ranked
 from ..cost import size_check
 from ..draws import generator
 from ..matrices import Matrix, tries
+from ..method import Method
 from ..threads import in_blocks
 
 # Fixed, so that sums are rounded the same way on any number of threads.

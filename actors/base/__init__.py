@@ -1,0 +1,1 @@
+"""What every process of the service uses: errors, logs, metrics and the plan."""

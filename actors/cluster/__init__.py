@@ -1,0 +1,1 @@
+"""All that knows Ray: start-up, the actors, their transport and their supervision."""

@@ -1,0 +1,1 @@
+"""The live engine: kept in step with the store, and shared by events and queries."""

@@ -1,0 +1,107 @@
+"""The commands that copy a network: as files, or as a data folder."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ....core.base.errors import InputError
+from ...notes import say
+from ..flags.groups import FOLDER, Group, command, flag
+from ..source import SOURCE, STORED_FLAGS, Source, stored_source
+from ..terminal import progress
+
+if TYPE_CHECKING:
+    from ....core.model.settings import Settings
+
+_SETTINGS_FILE = "settings.toml"
+_DESTINATION = click.Argument(["destination"], type=FOLDER)
+
+
+@command(
+    _DESTINATION,
+    flag(
+        "--sample",
+        type=float,
+        metavar="FRACTION",
+        help="Only this share of the users, by frontier sampling.",
+    ),
+    SOURCE,
+)
+def export(destination: Path, sample: float | None, source: Source) -> None:
+    """Write a network as files that load again.
+
+    DESTINATION is a new or empty folder. Loading it with other settings is the way to change the
+    model of a stored network.
+
+    \b
+    seedstream export copy --data-dir state
+    seedstream serve --folder copy --model lt --data-dir new-state
+    """
+    from ....streams import files
+
+    _check_empty(destination)
+    with progress(kernels=source.inputs is None or sample is not None) as report:
+        dataset, settings = source.dataset(report)
+        if sample is not None:
+            from ....core.methods.frontier import frontier_sample
+
+            report("sampling", 0, 0)
+            dataset = frontier_sample(dataset, sample, settings.random_seed)
+        report("writing files", 0, 0)
+        files.export(dataset, destination)
+    (destination / _SETTINGS_FILE).write_text(_toml(settings), "utf-8")
+    edges = sum(len(layer.sources) for layer in dataset.layers.values())
+    say(
+        f"Wrote {len(dataset.users):,} users and {edges:,} edges. Load them with "
+        f"--folder {destination} --config {destination / _SETTINGS_FILE}"
+    )
+
+
+@command(_DESTINATION, Group("source", STORED_FLAGS, stored_source))
+def backup(destination: Path, source: Source) -> None:
+    """Copy a service's data, even while it runs.
+
+    DESTINATION, a new or empty folder, gets the network with its settings, watches and Kafka
+    offsets. To restore it, give it to `serve` as --data-dir.
+
+    \b
+    seedstream backup backups/monday --data-dir state
+    """
+    import tempfile
+
+    from ....streams.store import FILE_NAME, Store
+
+    _check_empty(destination)
+    with progress(kernels=False) as report:
+        report("copying the store", 0, 0)
+        if source.data_dir is not None:
+            with Store(source.data_dir, read_only=True) as store:
+                version = store.backup(destination)
+        else:
+            assert source.client is not None
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            # Copying the download once more checks it, and leaves nothing if it is damaged.
+            with source.client, tempfile.TemporaryDirectory(dir=destination.parent) as scratch:
+                source.client._download_store(Path(scratch) / FILE_NAME)
+                with Store(scratch, read_only=True) as store:
+                    version = store.backup(destination)
+    say(f"Backed up version {version:,} into {destination}")
+
+
+def _check_empty(folder: Path) -> None:
+    if folder.is_dir() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty; name a new or empty folder")
+
+
+def _toml(settings: Settings) -> str:
+    def spelt(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{spelt(k)} = {spelt(v)}" for k, v in value.items()) + "}"
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+    values = ((name, getattr(settings, name)) for name in settings.__struct_fields__)
+    return "".join(f"{name} = {spelt(value)}\n" for name, value in values if value is not None)

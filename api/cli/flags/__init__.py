@@ -1,0 +1,1 @@
+"""The flags, each defined once."""

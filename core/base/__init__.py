@@ -1,0 +1,1 @@
+"""What every floor uses: arrays, kernels, errors, limits, parsing and progress."""

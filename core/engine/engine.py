@@ -1,0 +1,219 @@
+"""The coordination of a network, whether its shards are in this process or are actors."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.errors import InputError, OverBudget
+from ..base.progress import Progress, silent
+from ..graph import batches, conversion
+from ..graph.directory import Directory
+from ..indexes.samples import upkeep
+from ..model.answers import Answer
+from ..model.dataset import Dataset
+from ..model.events import Event
+from ..model.queries import Query
+from ..model.settings import INDEXES, Settings
+from ..model.state import Header, State
+from ..model.status import ShardStatus, Status
+from ..selection import sizing
+from ..shards import transfer
+from ..shards.shard import Shard
+from ..shards.steps import LocalShards, colocated, each
+from ..shards.transport import Shards
+from ..shards.update import update
+from .dispatch import answer
+
+# The pools' size is reviewed after this many events, or one for every four users if that is more.
+_LEAST_BETWEEN_REVIEWS = 16
+
+
+class Applied(NamedTuple):
+    version: int
+    repaired: int
+    """How many entries of the indexes were regrown."""
+    shrunk: bool
+    """The memory budget forced fewer samples. Replaying the events would not: store the state."""
+
+
+class Engine:
+    """One call at a time.
+
+    A call that raises InputError or CostlyQuery has changed nothing. After any other error the
+    shards may disagree: make a new engine with `restore`, for which the same shards will do.
+    """
+
+    def __init__(self, state: State, shards: Shards | None, progress: Progress) -> None:
+        header = state.header
+        self.settings, self.version = header.settings, header.version
+        self.shards = shards or LocalShards.start()
+        self.progress = progress
+        self.directory = Directory(header, state.arrays["lats"], state.arrays["lons"])
+        self._next_review = header.next_review
+        self._keeps_sets = False
+        progress("Building the graph", 0, 0)
+        transfer.distribute(self.shards, state, self.directory)
+        if header.samples_per_user is None:
+            self.sizing = self._review(None)
+        else:
+            self.sizing = sizing.Sizing(header.samples_per_user, header.set_size)
+
+    @classmethod
+    def create(
+        cls,
+        settings: Settings,
+        dataset: Dataset | None = None,
+        shards: Shards | None = None,
+        progress: Progress = silent,
+    ) -> "Engine":
+        engine = cls(conversion.state_of(dataset or Dataset(), settings), shards, progress)
+        if engine.sizing.per_user < (settings.samples_per_user or 0):
+            raise InputError(
+                f"about {engine.sizing.per_user:g} fit in the sample_memory_mb setting of "
+                f"{settings.sample_memory_mb:,}, not {settings.samples_per_user:g}",
+                "samples_per_user",
+            )
+        return engine
+
+    @classmethod
+    def restore(
+        cls, state: State, shards: Shards | None = None, progress: Progress = silent
+    ) -> "Engine":
+        return cls(state, shards, progress)
+
+    def problems(self, events: Sequence[Event]) -> list[InputError]:
+        """Every event that does not fit this network, as if those before it were left out."""
+        return list(batches.problems(self.directory, events))
+
+    def check(self, events: Sequence[Event]) -> None:
+        for problem in batches.problems(self.directory, events):
+            raise problem
+
+    def apply(self, events: Sequence[Event]) -> Applied:
+        """Apply all the events, or none. Indexes that are not built yet cost nothing."""
+        self.check(events)
+        repaired, done, rebuild, overflowed = 0, 0, False, False
+        while done < len(events):
+            # Reviews fall on fixed versions, so that the size of batches cannot change answers.
+            part = events[done : done + max(self._next_review - self.version, 1)]
+            batch = batches.to_batch(self.directory, part)
+            regrown, emptied, over = colocated(self.shards, update, batch)
+            self.directory.remove_activities(emptied)
+            repaired, overflowed = repaired + regrown, overflowed or over
+            done += len(part)
+            self.version += len(part)
+            if self.version >= self._next_review:
+                before, self.sizing = self.sizing, self._review(self.sizing.per_user)
+                if before.per_user != self.sizing.per_user:
+                    upkeep.drop(self.shards, sizing.resident(self.settings, before.per_user))
+                    rebuild = True
+        shrunk = self._keeps_sets and (rebuild or overflowed) and self._build_sets()
+        return Applied(self.version, repaired, shrunk)
+
+    def _review(self, current: float | None) -> sizing.Sizing:
+        users = len(self.directory.numbers)
+        self._next_review = self.version + max(_LEAST_BETWEEN_REVIEWS, users // 4)
+        return colocated(self.shards, sizing.review, self.settings, users, current)
+
+    def _build_sets(self) -> bool:
+        """Build the resident RR sets, with fewer if they do not fit. Says whether it took fewer."""
+        self._keeps_sets = True
+        wanted = self.sizing.per_user
+        while True:
+            try:
+                colocated(
+                    self.shards, upkeep.ensure, sizing.resident(self.settings, self.sizing.per_user)
+                )
+                return self.sizing.per_user < wanted
+            except OverBudget:
+                self.sizing = self.sizing._replace(per_user=sizing.halved(self.sizing.per_user))
+
+    def prepare(self, indexes: Iterable[str] = ("rr",)) -> None:
+        """Build resident indexes now, rather than at their first use."""
+        for index in indexes:
+            if index == "rr":
+                self.progress("Sampling RR sets", 0, 0)
+                self._build_sets()
+            elif index == "walks":
+                from ..methods import imrw
+
+                self.progress("Sampling walks", 0, 0)
+                colocated(self.shards, imrw.prepare, self.settings, len(self.directory.numbers))
+            elif index == "trees":
+                from ..indexes.trees import resident
+
+                self.progress("Growing influence trees", 0, 0)
+                colocated(self.shards, resident.prepare)
+            else:
+                raise InputError(f"unknown index {index!r}; use {', '.join(INDEXES)}", "indexes")
+
+    def query(
+        self, query: Query, *, quick: bool = False, cache: dict[str, Any] | None = None
+    ) -> Answer:
+        """Answer at the current version.
+
+        With `quick`, a query that would hold up events raises CostlyQuery; a restored copy of the
+        network gives the same answer. `cache` keeps what whole-graph methods derive, and is good
+        for one version.
+        """
+        try:
+            return answer(self, query, quick, cache)
+        except OverBudget:
+            self._build_sets()
+            return answer(self, query, quick, cache)
+
+    def has_user(self, user: str) -> bool:
+        return user in self.directory.numbers
+
+    def places(self) -> tuple[Floats, Floats]:
+        """The latitudes and longitudes of the users who have them."""
+        located = ~np.isnan(self.directory.lats)
+        return self.directory.lats[located], self.directory.lons[located]
+
+    def state(self) -> State:
+        """A copy of all that must be stored. Later events do not change it."""
+        directory = self.directory
+        header = Header(
+            settings=self.settings,
+            version=self.version,
+            self_loops=directory.self_loops,
+            samples_per_user=self.sizing.per_user,
+            set_size=self.sizing.set_size,
+            next_review=self._next_review,
+            type_weights=directory.type_weights,
+            channels=list(directory.channels),
+            users=list(directory.users),
+            vacant=list(directory.vacant),
+            activities=list(directory.activities),
+            activity_weights=dict(directory.activity_weights),
+        )
+        arrays = transfer.gather(self.shards, header)
+        arrays["lats"] = directory.lats[: len(header.users)].copy()
+        arrays["lons"] = directory.lons[: len(header.users)].copy()
+        return State(header, arrays)
+
+    def dataset(self) -> Dataset:
+        return conversion.dataset_of(self.state())
+
+    def status(self) -> Status:
+        shards, memberships = zip(*each(self.shards, _status), strict=True)
+        return Status(
+            version=self.version,
+            users=len(self.directory.numbers),
+            edges=sum(shard.edges for shard in shards),
+            memberships=sum(memberships),
+            located=int(np.count_nonzero(~np.isnan(self.directory.lats))),
+            self_loops=self.directory.self_loops,
+            layers=self.directory.layers,
+            activity_types=list(self.directory.type_weights),
+            samples_per_user=self.sizing.per_user,
+            shards=list(shards),
+        )
+
+
+def _status(shard: Shard) -> tuple[ShardStatus, int]:
+    users = int(np.count_nonzero(shard.present))
+    status = ShardStatus(users=users, edges=shard.graph.edges, bytes=shard.nbytes)
+    return status, shard.graph.memberships

@@ -1,0 +1,31 @@
+"""Compiling the kernels, or loading them from disk, before anyone waits for them."""
+
+from collections.abc import Iterable
+
+from ..model.events import AddEdge, Event, Join, Leave, Move, RemoveUser
+from ..model.queries import CoverQuery, RegionSpec, SeedsQuery
+from ..model.settings import Settings
+from ..shards.transport import Shards
+from .engine import Engine
+
+_METHODS = {"rr": "rr", "walks": "imrw", "trees": "partition"}
+_EVERYWHERE = RegionSpec(bbox=(-180, -90, 180, 90))
+
+
+def warm_up(shards: Shards | None = None, indexes: Iterable[str] = ("rr",)) -> None:
+    """Run a small network through every path of events and queries. The shards lose their data."""
+    indexes = list(indexes)
+    # So many samples that the resident ones serve a region, which takes kernels of its own.
+    engine = Engine.create(Settings(samples_per_user=4096), None, shards)
+    users = [f"user{number}" for number in range(3)]
+    events: list[Event] = [AddEdge("hub", user) for user in users]
+    events += [Move(user, 0.0, 0.0) for user in users]
+    engine.apply(events + [Join(user, "club") for user in users])
+    engine = Engine.restore(engine.state(), engine.shards)
+    engine.prepare(indexes)
+    engine.apply([Leave(users[0], "club"), RemoveUser("hub"), AddEdge(users[0], users[1])])
+    for index in indexes:
+        method = _METHODS[index]
+        options = {"decay": 0.5} if method == "imrw" else {}
+        engine.query(SeedsQuery(k=2, method=method, options=options))
+        engine.query(CoverQuery(fraction=0.5, method=method, region=_EVERYWHERE))

@@ -1,0 +1,145 @@
+"""Between a dataset, which files load into, and a state, which is stored."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..base import limits
+from ..base.arrays import Array, Floats, Ints, Longs
+from ..base.errors import InputError
+from ..base.jit import kernel
+from ..model.dataset import Dataset, Edges, Locations, Memberships
+from ..model.settings import Settings
+from ..model.state import Channel, Header, State
+from .batches import check_own_weights
+from .lists import Lists
+
+
+def state_of(dataset: Dataset, settings: Settings) -> State:
+    """The state of a new network. Ties take their slots in the dataset's order."""
+    type_weights = settings.type_weights(dataset.activities)
+    types = [name for name, members in dataset.activities.items() if len(members.users)]
+    for user, own in dataset.activity_weights.items():
+        try:
+            check_own_weights(own, type_weights)
+        except InputError as error:
+            raise InputError(f"user {dataset.users[user]!r}: {error.reason}", error.field) from None
+        types += sorted(set(own) - set(types))
+    channels = [Channel(name, True) for name in dataset.layers]
+    channels += [Channel(name, False) for name in types]
+
+    nothing = np.empty(0, np.int32)
+    rows, sources, weights = [nothing], [nothing], [np.empty(0)]
+    for channel, (layer, edges) in enumerate(dataset.layers.items()):
+        _check_weights(dataset, layer, 1 if settings.rule(layer).name == "given" else limits.WEIGHT)
+        rows.append(edges.targets * len(channels) + channel)
+        sources.append(edges.sources)
+        weights.append(edges.weights)
+    activities: list[tuple[int, str] | None] = []
+    joined, joiners = [nothing], [nothing]
+    for channel, name in enumerate(types, len(dataset.layers)):
+        members = dataset.activities.get(name, Memberships(nothing, nothing, []))
+        used, numbers, sizes = np.unique(members.activities, False, True, True)
+        shared = sizes[numbers] > 1
+        joined.append((numbers + len(activities)).astype(np.int32))
+        joiners.append(members.users)
+        activities += [(channel, members.names[number]) for number in used.tolist()]
+        rows.append(members.users[shared] * len(channels) + channel)
+        sources.append(joined[-1][shared])
+        weights.append(np.zeros(len(sources[-1])))
+
+    arrays: dict[str, Array] = {}
+    arrays["tie_counts"], arrays["tie_sources"], arrays["tie_weights"] = _grouped(
+        len(dataset.users) * len(channels),
+        np.concatenate(rows),
+        np.concatenate(sources),
+        np.concatenate(weights),
+    )
+    arrays["member_counts"], arrays["members"], _ = _grouped(
+        len(activities), np.concatenate(joined), np.concatenate(joiners), np.empty(0)
+    )
+    for name, values in (("lats", dataset.locations.lats), ("lons", dataset.locations.lons)):
+        arrays[name] = np.full(len(dataset.users), np.nan)
+        arrays[name][dataset.locations.users] = values
+    header = Header(
+        settings=settings,
+        version=0,
+        self_loops=dataset.self_loops,
+        samples_per_user=None,
+        next_review=0,
+        type_weights=type_weights,
+        channels=channels,
+        users=list(dataset.users),
+        vacant=[],
+        activities=activities,
+        activity_weights=dict(dataset.activity_weights),
+    )
+    return State(header, arrays)
+
+
+def _check_weights(dataset: Dataset, layer: str, most: float) -> None:
+    edges = dataset.layers[layer]
+    for bad in np.flatnonzero(~((edges.weights >= 0) & (edges.weights <= most)))[:1]:
+        source, target = dataset.users[edges.sources[bad]], dataset.users[edges.targets[bad]]
+        raise InputError(
+            f"must be from 0 to {most:g}, but the edge {source!r} -> {target!r} in layer "
+            f"{layer!r} has {edges.weights[bad]}",
+            "weight",
+        )
+
+
+@kernel
+def _grouped(count: int, owners: Ints, items: Ints, weights: Floats) -> tuple[Longs, Ints, Floats]:
+    """Each owner's number of items, and the items and any weights by owner, in their order."""
+    sizes = np.zeros(count, np.int64)
+    for owner in owners:
+        sizes[owner] += 1
+    ends = np.cumsum(sizes) - sizes
+    grouped, beside = np.empty_like(items), np.empty_like(weights)
+    for index, owner in enumerate(owners):
+        grouped[ends[owner]] = items[index]
+        if len(weights):
+            beside[ends[owner]] = weights[index]
+        ends[owner] += 1
+    return sizes, grouped, beside
+
+
+def layers_of(state: State) -> Iterator[tuple[str, Array | slice, Edges]]:
+    """Each layer, with where its edges lie among the state's ties."""
+    channels, counts = state.header.channels, state.arrays["tie_counts"]
+    rows = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    for number, (name, is_layer) in enumerate(channels):
+        if is_layer:
+            which = rows % len(channels) == number if len(channels) > 1 else slice(None)
+            sources, weights = (
+                state.arrays["tie_sources"][which],
+                state.arrays["tie_weights"][which],
+            )
+            yield name, which, Edges(sources, rows[which] // len(channels), weights)
+
+
+def dataset_of(state: State) -> Dataset:
+    """The network in a state, with its users numbered afresh in the same order."""
+    header, arrays = state.header, state.arrays
+    present = np.array([user is not None for user in header.users], np.bool_)
+    number = (np.cumsum(present) - 1).astype(np.int32)
+    located = np.flatnonzero(~np.isnan(arrays["lats"]))
+    dataset = Dataset(
+        users=[user for user in header.users if user is not None],
+        locations=Locations(number[located], arrays["lats"][located], arrays["lons"][located]),
+        activity_weights={int(number[user]): own for user, own in header.activity_weights.items()},
+        self_loops=header.self_loops,
+    )
+    for name, _, (sources, targets, weights) in layers_of(state):
+        dataset.layers[name] = Edges(number[sources], number[targets], weights)
+    members = Lists.packed(arrays["member_counts"], np.array(arrays["members"]))
+    for name in header.type_weights:
+        found = {
+            activity: key[1]
+            for activity, key in enumerate(header.activities)
+            if key is not None and header.channels[key[0]].name == name
+        }
+        sizes, users, _ = members.read(np.fromiter(found, np.int32))
+        activities = np.repeat(np.arange(len(found), dtype=np.int32), sizes)
+        dataset.activities[name] = Memberships(number[users], activities, list(found.values()))
+    return dataset

@@ -1,0 +1,1 @@
+"""The indexes that follow the graph, on their one store of entries."""

@@ -1,0 +1,167 @@
+"""One shard's part of a pool: the entries rooted at its own users."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Bools, Ints, with_room
+from ...base.jit import lean_kernel
+from ...graph.part import Change, GraphPart
+from ..entries import Entries
+from .draws import WALK, Plan, entry_key, wave_for
+from .hashing import ROOTING, derive, uniform
+from .job import Grown
+from .stale import Stale, find_by_activities, find_by_users
+from .visits import VISIT
+
+
+class Spec(NamedTuple):
+    """Names a pool. Its entries are a function of this, its roots and the graph."""
+
+    plan: Plan
+    per_root: float
+    """Entries at each root. A fraction gives that share of the roots one more, by hash."""
+    audience: bytes | None
+    """None for a resident pool, rooted at every user. Others are rooted at a query's audience."""
+
+    @property
+    def width(self) -> int:
+        return math.ceil(self.per_root)
+
+
+class Pool:
+    """The root at `position` has the entries from `position * width` on."""
+
+    def __init__(self, graph: GraphPart, spec: Spec) -> None:
+        self._graph, self.spec = graph, spec
+        self.roots = np.empty(0, np.int32)
+        """By position; -1 where vacant."""
+        self.positions = np.empty(0, np.int32)
+        """By local user number; -1 for those who are no roots."""
+        self._vacated: list[int] = []
+        self._unused = 0
+        """The first position that has never had a root."""
+        self._stale = np.zeros(0, np.bool_)
+        self.members = Entries(1, repeats=spec.plan.kind == WALK)
+        self.visits = Entries(VISIT, repeats=True)
+        self.count = 0
+        """The number of entries."""
+        self.upkeep = 0
+        """The work of repairs since a query last used the pool, in members."""
+
+    @property
+    def nbytes(self) -> int:
+        parts = (self.roots, self.positions, self._stale, self.members, self.visits)
+        return sum(part.nbytes for part in parts)
+
+    @property
+    def size(self) -> int:
+        return self.members.size + self.visits.size
+
+    @property
+    def slots(self) -> int:
+        """Entry numbers are below this."""
+        return len(self.roots) * self.spec.width
+
+    def reach(self) -> None:
+        """Make room for new users, activities and roots."""
+        graph = self._graph
+        self.positions = with_room(self.positions, graph.local_count(graph.users), -1)
+        self._stale = with_room(self._stale, self.slots)
+        self.members.lists.reach(self.slots)
+        self.members.holding.reach(graph.users)
+        if graph.activities:
+            self.visits.lists.reach(self.slots)
+            self.visits.holding.reach(graph.activities)
+
+    def root_at(self, users: Ints) -> Ints:
+        """Make exactly these users the roots. Returns the entries to grow."""
+        self.reach()
+        local = users // self._graph.shards
+        staying = np.zeros(len(self.roots), np.bool_)
+        positions = self.positions[local]
+        staying[positions[positions >= 0]] = True
+        self.remove_roots(self.roots[~staying & (self.roots >= 0)])
+        return self.add_roots(users[positions < 0])
+
+    def add_roots(self, users: Ints) -> Ints:
+        """Returns the new entries, to be grown."""
+        if not len(users):
+            return users
+        reused = self._vacated[-len(users) :]
+        del self._vacated[-len(users) :]
+        first, self._unused = self._unused, self._unused + len(users) - len(reused)
+        fresh = np.arange(first, self._unused, dtype=np.int32)
+        positions = np.concatenate([np.array(reused, np.int32), fresh])
+        self.roots = with_room(self.roots, self._unused, -1)
+        self.reach()
+        self.roots[positions] = users
+        self.positions[users // self._graph.shards] = positions
+        entries = self.entries_at(positions)
+        self.count += len(entries)
+        return entries
+
+    def remove_roots(self, users: Ints) -> None:
+        if not len(users):
+            return
+        positions = self.positions[users // self._graph.shards]
+        entries = self.entries_at(positions)
+        none = np.zeros(len(entries), np.int64)
+        self.replace(entries, Grown(none, entries[:0], none, entries[:0]))
+        self.count -= len(entries)
+        self.roots[positions] = self.positions[users // self._graph.shards] = -1
+        self._vacated += positions.tolist()
+
+    def entries_at(self, positions: Ints) -> Ints:
+        entries = np.empty(len(positions) * self.spec.width, np.int32)
+        spec = self.spec
+        count = _entries_at(self.roots, positions, spec.plan.seed, spec.per_root, entries)
+        return entries[:count]
+
+    def marking(self, users: Ints) -> Bools:
+        """By entry number: whether it is rooted at one of these roots."""
+        marked = np.zeros(self.slots, np.bool_)
+        marked[self.entries_at(self.positions[users // self._graph.shards])] = True
+        return marked
+
+    def stale(self, change: Change) -> Ints:
+        """The entries that the change alters, in ascending order."""
+        found = np.empty(self.slots, np.int32)
+        counts = np.zeros(2, np.int64)
+        stale = Stale(self.spec.plan, self.roots, self.spec.width, self._stale, found, counts)
+        members, visits = self.members, self.visits
+        for before, after in change.users:
+            wave = wave_for(before.rows, after.rows)
+            find_by_users(stale, members.lists.arena, members.holding.arena, before, after, wave)
+        for old, new in change.activities:
+            find_by_activities(stale, visits.lists.arena, visits.holding.arena, old, new)
+        self.upkeep += int(counts[1])
+        found = np.sort(found[: counts[0]])
+        self._stale[found] = False
+        return found
+
+    def replace(self, entries: Ints, grown: Grown) -> None:
+        graph = self._graph
+        self.upkeep += len(grown.members)
+        if not self.size and (entries[1:] > entries[:-1]).all():
+            self.members.fill(self.slots, entries, grown.sizes, grown.members, graph.users)
+            if graph.activities:
+                self.visits.fill(self.slots, entries, *grown[2:], graph.activities)
+            return
+        self.members.replace(entries, grown.sizes, grown.members)
+        if graph.activities:
+            self.visits.replace(entries, grown.visit_sizes, grown.visits)
+
+
+@lean_kernel
+def _entries_at(roots: Ints, positions: Ints, seed: int, per_root: float, entries: Ints) -> int:
+    width = math.ceil(per_root)
+    count = 0
+    for position in positions:
+        # The last entry is the one that a fraction leaves to chance.
+        chance = uniform(derive(entry_key(seed, roots[position], width - 1), ROOTING))
+        for replica in range(width - (chance >= per_root - (width - 1))):
+            entries[count] = position * width + replica
+            count += 1
+    return count

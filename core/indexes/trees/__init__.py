@@ -1,0 +1,1 @@
+"""Resident influence trees: growing, storing and repairing them."""

@@ -1,0 +1,1 @@
+"""The data model: events, queries, answers, settings, rules, datasets and state."""

@@ -1,0 +1,51 @@
+"""A whole network as plain arrays: what files load into, and what `export` writes."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints
+
+
+class Edges(NamedTuple):
+    """One layer. No pair repeats, and no edge is a self-loop."""
+
+    sources: Ints
+    targets: Ints
+    weights: Floats
+
+
+class Memberships(NamedTuple):
+    """One activity type. No pair repeats. `activities` holds positions in `names`."""
+
+    users: Ints
+    activities: Ints
+    names: list[str]
+
+
+class Locations(NamedTuple):
+    """The users who have a place, each once."""
+
+    users: Ints
+    lats: Floats
+    lons: Floats
+
+
+def _nowhere() -> Locations:
+    return Locations(np.empty(0, np.int32), np.empty(0), np.empty(0))
+
+
+@dataclass
+class Dataset:
+    """Users are numbered by their position in `users`."""
+
+    users: list[str] = field(default_factory=list)
+    layers: dict[str, Edges] = field(default_factory=dict)
+    activities: dict[str, Memberships] = field(default_factory=dict)
+    """By type. A type without members still counts as declared."""
+    locations: Locations = field(default_factory=_nowhere)
+    activity_weights: dict[int, dict[str, float]] = field(default_factory=dict)
+    """The users who have weights of their own."""
+    self_loops: int = 0
+    """How many were dropped."""

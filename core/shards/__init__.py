@@ -1,0 +1,1 @@
+"""What a shard holds, and the steps through which coordination reaches it."""

@@ -1,0 +1,68 @@
+"""What one shard holds. The steps that work on it live with their subjects; see `steps.each`."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from ..base.arrays import Ints
+from ..geometry.quadtree import Quadtree
+from ..geometry.regions import Region
+from ..graph.part import Change, GraphPart
+from ..graph.samplers import Model
+from ..model.settings import Settings
+from .transport import Shards
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+class Resident(Protocol):
+    """A shard's part of an index that follows the graph."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    @staticmethod
+    def repair(shards: Shards, change: Change) -> int:
+        """Bring the index on all shards up to date, and return how many entries were regrown."""
+
+
+class Shard:
+    """One call at a time; a call may use `threads` threads."""
+
+    def __init__(self, number: int, count: int, threads: int) -> None:
+        self.number, self.count, self.threads = number, count, threads
+        self._executor = ThreadPoolExecutor(threads, "shard") if threads > 1 else None
+
+    def reset(self, settings: Settings, model: Model) -> None:
+        """Forget everything, and hold an empty network."""
+        self.settings = settings
+        self.graph = GraphPart(self.number, self.count, model)
+        self.present = np.zeros(0, np.bool_)
+        """By local number: whether it is a user's."""
+        self.quadtree = Quadtree()
+        self.residents: dict[str, Resident] = {}
+
+    def run(self, step: Callable[..., Any], *arguments: Any) -> Any:
+        return step(self, *arguments)
+
+    def in_parallel(
+        self, work: Callable[[_Item], _Result], items: Iterable[_Item], worthwhile: bool = True
+    ) -> list[_Result]:
+        items = list(items)
+        if self._executor is None or len(items) < 2 or not worthwhile:
+            return [work(item) for item in items]
+        return list(self._executor.map(work, items))
+
+    def users_in(self, region: Region | None) -> Ints:
+        """This shard's users in a region, or all of them, by their global numbers."""
+        local = np.flatnonzero(self.present) if region is None else self.quadtree.within(region)
+        users: Ints = local.astype(np.int32)
+        return users if self.count == 1 else users * self.count + self.number
+
+    @property
+    def nbytes(self) -> int:
+        indexes = sum(resident.nbytes for resident in self.residents.values())
+        return self.graph.nbytes + self.present.nbytes + self.quadtree.nbytes + indexes

@@ -1,1 +1,0 @@
-"""Influence trees and the methods that run on them."""

@@ -1,0 +1,1 @@
+"""What all stages of reading share: options, tables, schemas and results."""

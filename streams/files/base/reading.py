@@ -1,0 +1,60 @@
+"""What every step of one reading shares: the options, and what there is to tell the user."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ....core.base.errors import InputError
+from ....core.base.progress import Progress, silent
+from .inputs import Inputs
+
+
+@dataclass
+class Reading:
+    inputs: Inputs
+    progress: Progress = silent
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    saw_nodes: bool = False
+    _skipped: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    def note(self, name: str, text: str) -> None:
+        self.notes.append(f"{name}: {text}")
+
+    def warn(self, name: str, text: str) -> None:
+        self.warnings.append(f"{name}: {text}")
+
+    def bad_rows(self, name: str, place: str, reason: str, count: int = 1) -> None:
+        """Stop at the first of `count` bad rows, or tally them if the user asked to skip such."""
+        if not self.inputs.skip_bad_rows:
+            raise InputError(f"{name}, {place}: {reason} (--skip-bad-rows skips such rows)")
+        before, first = self._skipped.get(name, (0, f"{place}: {reason}"))
+        self._skipped[name] = (before + count, first)
+
+    def told(self) -> tuple[list[str], list[str]]:
+        """The notes and the warnings."""
+        skipped = [
+            f"{name}: skipped {counted(count, 'bad row')}, such as {first}"
+            for name, (count, first) in self._skipped.items()
+        ]
+        return self.notes, self.warnings + skipped
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: quoted, short, and free of control codes."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(values: Iterable[object], most: int = 12) -> str:
+    texts = [shown(value) for value in values]
+    return ", ".join(texts[:most] + ["..."] * (len(texts) > most))
+
+
+def printable(text: object) -> str:
+    """A file's name or a library's message, with control codes spelt out."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text)[:400])
+
+
+def counted(count: int, noun: str) -> str:
+    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{count:,} {noun if count == 1 else plural}"

@@ -1,0 +1,117 @@
+"""The kinds of table, and the names that their columns usually have."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+from ....core.base.errors import InputError
+from .inputs import Inputs, flag
+from .reading import shown
+
+_SUFFIX = re.compile(r"(?<=.)(?:node|user|vertex|account)?(?:id|name)?$")
+_END = re.compile(r"^(source|target|src|dst)_(?!.*(?:date|time|type|lat|lon))")
+
+
+def plain(name: str | None) -> str:
+    """A column's name without case, punctuation or unit."""
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", (name or "").casefold())
+
+
+def spellings(name: str | None) -> set[str]:
+    """The known names that a column's name may stand for: "FromNodeId" stands for "from"."""
+    whole = plain(name)
+    ends = _END.findall((name or "").casefold())
+    return {whole, whole.removesuffix("id"), _SUFFIX.sub("", whole, count=1), *ends} - {""}
+
+
+@dataclass(frozen=True)
+class Schema:
+    option: str
+    """The field of `Inputs` that names the columns, if there is one."""
+    required: tuple[str, ...]
+    names: dict[str, str]
+    """Every role, with its other usual names, the likeliest first."""
+    unordered: str = ""
+    """Names that may stand for any required column, and so are taken in the file's order."""
+    chosen: dict[str, str] = field(default_factory=dict)
+    """The user's own choice for a role: a name, a number from 1, or "none"."""
+
+    def usual(self, role: str) -> list[str]:
+        return [plain(role), *self.names[role].split()]
+
+    def knows(self, name: str | None) -> bool:
+        known = {word for role in self.names for word in self.usual(role)}
+        known |= {plain(choice) for choice in self.chosen.values() if not choice.isdigit()}
+        return not spellings(name).isdisjoint(known | {*self.unordered.split()})
+
+    def advice(self, *roles: str) -> str:
+        if not self.option:
+            return f"give it a header that names {' and '.join(roles or self.required)}"
+        pairs = ",".join(f"{role}=COLUMN" for role in roles or self.required)
+        return f"choose with {flag(self.option)} {pairs}"
+
+    def given(self, inputs: Inputs) -> "Schema":
+        """This schema with the columns that the user chose."""
+        text = getattr(inputs, self.option, None)
+        if text is None:
+            return self
+        chosen = {}
+        for at, pair in enumerate(text.split(",")):
+            role, equals, column = (part.strip() for part in pair.partition("="))
+            if not equals and at < len(self.names):
+                role, column = list(self.names)[at], role
+            if role not in self.names or role in chosen or not column:
+                raise InputError(
+                    f"cannot use {shown(pair)}; give ROLE=COLUMN at most once for each of "
+                    + ", ".join(self.names),
+                    flag(self.option),
+                )
+            if column == "none" and role in self.required:
+                raise InputError(f"there must be a column for {role}", flag(self.option))
+            chosen[role] = column
+        return replace(self, chosen=chosen)
+
+
+_USER = "uid member person customer account node author seed id name label 用户"
+_PLACE = {"lat": "latitude latdeg y 纬度", "lon": "lng long longitude londeg x 经度"}
+# Those who are influenced, though files list them first.
+FOLLOWERS = "truster trustor follower fan subscriber retweeter"
+
+EDGES = Schema(
+    "edge_columns",
+    ("source", "target"),
+    {
+        "source": "src from sender start origin influencer 源 起点",
+        "target": "dst to dest destination tgt trg receiver recipient end influenced 目标 终点",
+        "weight": "probability prob strength count value wt w p 权重",
+        "time": "timestamp ts datetime date createdat unixtime unixts epoch t 时间",
+        "layer": "",
+        "direction": "type",
+    },
+    f"{FOLLOWERS} trustee followee followed following leader user uid friend fid u v i j "
+    "node1 node2 user1 user2 id1 id2 nodea nodeb usera userb vertex1 vertex2 author1 author2 "
+    "person1 person2 actor addressee",
+)
+ACTIVITIES = Schema(
+    "activity_columns",
+    ("user", "activity"),
+    {
+        "user": _USER,
+        "activity": "item group venue product movie film event club community page 活动",
+        "rating": "score stars rate 评分",
+        "type": "activitytype",
+    },
+)
+LOCATIONS = Schema("location_columns", ("user", "lat", "lon"), {"user": _USER, **_PLACE})
+CHECKINS = Schema(
+    "checkin_columns",
+    ("user", "lat", "lon"),
+    {"user": _USER, **_PLACE, "venue": "location place poi spot loc business 地点"},
+)
+USERS = Schema("", ("user",), {"user": f"users seeds ids {_USER}", "activity_weights": ""})
+EVENTS = Schema(
+    "",
+    ("op",),
+    dict.fromkeys(
+        ("op", "source", "target", "weight", "layer", "user", "activity", "type", "lat", "lon"), ""
+    ),
+)

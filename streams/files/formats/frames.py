@@ -1,0 +1,85 @@
+"""Tables whose columns have types: Parquet files and data frames."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from os import PathLike
+from typing import Any
+
+from ....core.base.errors import InputError
+from ..base.lazy import pl
+from ..base.reading import printable
+from ..base.table import Table, numbered, text_column
+from ..bytes.opening import Stream, check_expansion
+
+_CHUNK_ROWS = 2**20
+
+
+def read_parquet(stream: Stream) -> Table:
+    data = stream.data.read()
+
+    def scan() -> pl.LazyFrame:
+        return pl.scan_parquet(io.BytesIO(data))
+
+    def chunks(count: int) -> Iterator[pl.DataFrame]:
+        for start in range(0, count, _CHUNK_ROWS):
+            yield numbered(_collect(stream, scan().slice(start, _CHUNK_ROWS)), start + 1)
+
+    names = _collect(stream, scan().head(0)).columns
+    count = _collect(stream, scan().select(pl.len())).item()
+    check_expansion(stream.name, len(data), count * len(names))
+    return Table(stream.name, "Parquet", _header(names), chunks(count), unit="row")
+
+
+def _collect(stream: Stream, query: pl.LazyFrame) -> pl.DataFrame:
+    try:
+        return query.collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise InputError(f"{stream.name}: is not valid Parquet: {printable(error)}") from None
+
+
+def read_frame(name: str, frame: Any) -> Table:
+    """A Polars or pandas frame, or anything that Polars can make a frame of."""
+    if isinstance(frame, str | PathLike):
+        raise InputError(f"{name}: must be a data frame, not a path; load files with from_files")
+    if isinstance(frame, list | tuple) and all(isinstance(item, str | int) for item in frame):
+        frame = text_column(frame).alias("0")
+    elif hasattr(frame, "iloc") and frame.ndim == 1:
+        frame = _from_pandas(frame).alias("0")
+    if isinstance(frame, pl.LazyFrame):
+        frame = frame.collect()
+    if hasattr(frame, "iloc"):
+        if any(frame.index.names):
+            frame = frame.reset_index(allow_duplicates=True)
+        names = [str(title) for title in frame.columns]
+        frame = pl.DataFrame(
+            [_from_pandas(frame.iloc[:, at]).alias(str(at)) for at in range(len(names))]
+        )
+    else:
+        try:
+            frame = (
+                pl.DataFrame(frame, orient="row")
+                if isinstance(frame, list)
+                else pl.DataFrame(frame)
+            )
+        except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
+            raise InputError(f"{name}: is not a data frame: {printable(error)}") from None
+        names = frame.columns
+    chunks = numbered(frame, 0).iter_slices(_CHUNK_ROWS)
+    return Table(name, "data frame", _header(names), chunks, unit="row")
+
+
+def _from_pandas(column: Any) -> pl.Series:
+    """Polars' own conversion needs PyArrow, and refuses a column of mixed types."""
+    values = column.to_numpy()
+    if values.dtype.kind in "iub" or (values.dtype.kind == "f" and values.dtype == column.dtype):
+        return pl.Series(values, nan_to_null=True)
+    cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+    return text_column([None if absent else cell for cell, absent in cells])
+
+
+def _header(names: list[str]) -> list[str] | None:
+    """None for the names that pandas and Polars give to columns that have none."""
+    is_default = all(name.removeprefix("column_").isdecimal() for name in names)
+    return None if is_default else names

@@ -1,0 +1,116 @@
+"""Tables in JSON: a record on each line, an array of records, or a node-link graph."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+
+import msgspec
+
+from ....core.base import limits
+from ....core.base.errors import InputError
+from ...codec import NOT_FINITE
+from ..base.lazy import pl
+from ..base.reading import Reading, printable
+from ..base.schemas import Schema
+from ..base.table import LINE, Table, text_chunk
+from ..bytes.decoding import text_blocks, whole_text
+from ..bytes.opening import Stream
+from .graphs import Graph
+
+_CHUNK_ROWS = 2**14
+_MOST_FIELDS = 200
+_NODE_LINK = re.compile(r'\{\s*"(?:directed|multigraph|graph|nodes|links|edges)"\s*:')
+_JSON_START = re.compile(r'\{\s*["}]|\[\s*(?:["{\[\]]|-?\d[\d.]*\s*[,\]])')
+_REMARKS = re.compile(r"(?:(?:#|//|```)[^\r\n]*(?:[\r\n]\s*|$))*")
+_FAULTS = (msgspec.MsgspecError, RecursionError)
+
+
+def json_start(start: str) -> str | None:
+    """A file's opening text without its comments, if it is JSON."""
+    start = _REMARKS.sub("", start, count=1)
+    return start if _JSON_START.match(start) else None
+
+
+def json_records(
+    stream: Stream, start: str, reading: Reading
+) -> tuple[str, Iterator[tuple[int, Any]]]:
+    """The unit in which records are counted, and each with its number."""
+    first_line = re.split("[\r\n]", start)[0].rstrip()
+    has_more = len(first_line) < len(start.rstrip())
+    is_whole_line = first_line[-1] == {"[": "]", "{": "}"}[start[0]]
+    is_array = start[0] == "[" and not (is_whole_line and has_more)
+    if not (is_array or first_line == "{" or _NODE_LINK.match(start)):
+        return "line", _lines(stream, reading)
+    try:
+        text = whole_text(stream, reading).strip("\ufeff\x1a \t\r\n").removesuffix("```")
+        value = msgspec.json.decode(_REMARKS.sub("", text, count=1))
+    except _FAULTS as error:
+        raise InputError(f"{stream.name}: {_malformed(error)}") from None
+    return "record", enumerate(value if isinstance(value, list) else [value], 1)
+
+
+def _lines(stream: Stream, reading: Reading) -> Iterator[tuple[int, Any]]:
+    decode = msgspec.json.Decoder().decode
+    number = 0
+    for block in text_blocks(stream, reading):
+        for line in block.encode().splitlines():
+            number += 1
+            line = line.removeprefix(b"\xef\xbb\xbf").strip()
+            if line and not line.startswith((b"#", b"//", b"```")):
+                try:
+                    yield number, decode(line)
+                except _FAULTS as error:
+                    hint = "; JSON has no NaN or Infinity" if NOT_FINITE.search(line) else ""
+                    reading.bad_rows(stream.name, f"line {number}", _malformed(error) + hint)
+
+
+def _malformed(error: Exception) -> str:
+    if isinstance(error, RecursionError):
+        return f"is nested more than {limits.NESTING} levels deep"
+    return "is not valid JSON: " + printable(error).removeprefix("JSON is malformed: ")
+
+
+def read_json(stream: Stream, start: str, schema: Schema, reading: Reading) -> Table:
+    unit, records = json_records(stream, start, reading)
+    if _NODE_LINK.match(start):
+        return _node_link(stream.name, next(records)[1], reading)
+    # A field may first appear on the last line, so the columns are known only at the end.
+    fields: dict[str | int, None] = {}
+    chunks = []
+    while batch := list(islice(records, _CHUNK_ROWS)):
+        kept: dict[int, dict[Any, Any]] = {}
+        for at, (number, record) in enumerate(batch):
+            if isinstance(record, dict):
+                kept[at] = record
+            elif isinstance(record, list):
+                kept[at] = dict(enumerate(record))
+            elif len(schema.required) == 1:
+                kept[at] = {0: record}
+            else:
+                reading.bad_rows(
+                    stream.name, f"{unit} {number}", "is neither an object nor an array"
+                )
+        fields.update(dict.fromkeys(chain.from_iterable(kept.values())))
+        if len(fields) > _MOST_FIELDS:
+            raise InputError(f"{stream.name}: has over {_MOST_FIELDS} fields, so it is no table")
+        columns = [[record.get(field) for record in kept.values()] for field in fields]
+        chunks.append(text_chunk(columns, [batch[at][0] for at in kept]))
+    is_named = any(isinstance(field, str) for field in fields)
+    whole = pl.concat(chunks, how="diagonal") if chunks else pl.DataFrame({LINE: []})
+    header = [str(field) for field in fields] if is_named else None
+    return Table(stream.name, "JSON", header, whole.iter_slices(64 * _CHUNK_ROWS), unit)
+
+
+def _node_link(name: str, data: dict[str, Any], reading: Reading) -> Table:
+    graph = Graph(name, "node-link JSON", "edge", undirected=data.get("directed") is False)
+    try:
+        for at, node in enumerate(data.get("nodes", [])):
+            graph.add_node(node.get("id", at), node)
+        for at, edge in enumerate(data.get("edges", data.get("links", [])), 1):
+            graph.add_edge(edge.get("source"), edge.get("target"), edge, at)
+    except (AttributeError, TypeError):
+        raise InputError(f"{name}: its nodes and edges must be arrays of objects") from None
+    return graph.table(reading)

@@ -1,0 +1,1 @@
+"""From a table to checked values: the roles of columns, numbers, times and ids."""

@@ -1,1 +1,0 @@
-from tests.support.broker import broker, own_broker  # noqa: F401
