@@ -1,27 +1,40 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --constraint constraints.txt --editable
 # Mypy finds the packages through a link named after the distribution.
 MYPY_ROOT := .cache/mypy-root
 
-.PHONY: demo test lint install
+.PHONY: demo install install-dev quick test lint
 
 demo: install
-	$(BIN)/seedstream demo
+	$(BIN)/seedstream demo $(ARGS)
 
-test: install
+# The tests that need no broker, browser or Ray.
+quick: install-dev
+	$(BIN)/pytest -m "not slow" $(ARGS)
+
+test: install-dev
 	$(BIN)/pytest $(ARGS)
 
-lint: install
+lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p $(MYPY_ROOT)/seedstream
 	for part in core streams actors api; do ln -sfn ../../../$$part $(MYPY_ROOT)/seedstream/$$part; done
 	MYPYPATH=$(MYPY_ROOT) $(BIN)/mypy -p seedstream.core -p seedstream.streams -p seedstream.actors -p seedstream.api
 
-install: $(VENV)/installed
+install: $(VENV)/runs
 
-$(VENV)/installed: pyproject.toml constraints.txt
+install-dev: $(VENV)/installed
+
+$(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --constraint constraints.txt --editable '.[dev]'
+
+$(VENV)/runs: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) .
 	touch $@
+
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[dev]'
+	touch $(VENV)/runs $@

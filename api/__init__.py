@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from ..core.model.status import Status
     from ..core.watches.model import Watch, WatchChange
     from .client import Client
+    from .compare import Comparison
     from .network import Network
 
 __all__ = [
     "Answer",
     "Client",
+    "Comparison",
     "CoverAnswer",
     "InputError",
     "Network",
@@ -32,6 +34,7 @@ __all__ = [
 _HOMES = {
     "Answer": "..core.model.answers",
     "Client": ".client",
+    "Comparison": ".compare",
     "CoverAnswer": "..core.model.answers",
     "InputError": "..core.base.errors",
     "Network": ".network",

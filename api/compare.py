@@ -1,6 +1,6 @@
 """Several methods on one network: spread against k, time, and their mean difference."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import accumulate
 from types import MappingProxyType
@@ -12,14 +12,14 @@ import numpy as np
 from ..core.base.errors import InputError
 from ..core.base.parsing import parse
 from ..core.base.progress import Progress, silent
+from ..core.base.tabular import Tabular, html_table
 from ..core.engine.engine import Engine
 from ..core.methods.registry import lookup
 from ..core.model.answers import Answer
 from ..core.model.dataset import Dataset, Edges
 from ..core.model.queries import SeedsQuery
 from ..core.model.settings import Settings
-from .network import Network
-from .verbs import Fields
+from .verbs import Fields, Verbs, checked
 
 CSV_COLUMNS = ("method", "k", "user", "gain", "spread", "took_ms", "mean_difference")
 
@@ -58,8 +58,11 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
         return self.spreads[-1] if self.spreads else 0.0
 
 
-class Comparison(msgspec.Struct, frozen=True, kw_only=True):
-    """As JSON, this is the output of `seedstream compare`."""
+class Comparison(msgspec.Struct, Tabular, frozen=True, kw_only=True):
+    """Several methods on one network, with a row for each method and k.
+
+    As JSON, this is the output of `seedstream compare`.
+    """
 
     k: int
     audience: int
@@ -73,12 +76,36 @@ class Comparison(msgspec.Struct, frozen=True, kw_only=True):
     """Why each entrant that gave no answer did not."""
     notes: list[str]
 
-    def rows(self) -> Iterator[tuple[Any, ...]]:
+    def _rows(self) -> Iterator[tuple[Any, ...]]:
         """One row of `CSV_COLUMNS` for each method and k."""
         for result in self.results:
             gains = np.diff(result.spreads, prepend=0).tolist()
             for k, row in enumerate(zip(result.seeds, gains, result.spreads, strict=True), 1):
                 yield result.label, k, *row, result.took_ms, result.mean_difference
+
+    def _columns(self) -> dict[str, list[Any]]:
+        return _by_heading(CSV_COLUMNS, list(self._rows()))
+
+    def _repr_html_(self) -> str:
+        left_out = [f"Left out {label}: {reason}" for label, reason in self.refused.items()]
+        return html_table(_by_heading(*table(self)), left_out + self.notes)
+
+
+def _by_heading(headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> dict[str, list[Any]]:
+    return {name: [row[place] for row in rows] for place, name in enumerate(headings)}
+
+
+def entrants_of(methods: Iterable[str | tuple[str, Fields]]) -> list[Entrant]:
+    """A caller's methods: each a name, or a name and its options."""
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        raise InputError("must be a list of methods, such as ['rr', 'degree']", "methods")
+    pairs = [(method, {}) if isinstance(method, str) else method for method in methods]
+    named = checked({"methods": pairs}, _Methods).methods
+    return [Entrant(*pair) for pair in named]
+
+
+class _Methods(msgspec.Struct):
+    methods: list[tuple[str, dict[str, Any]]]
 
 
 def mean_difference(reference: Sequence[float], other: Sequence[float]) -> float | None:
@@ -118,7 +145,7 @@ def load_kernels(entrants: Sequence[Entrant]) -> None:
 
 
 def compare(
-    network: Network,
+    network: Verbs,
     entrants: Sequence[Entrant],
     k: int,
     *,
@@ -129,8 +156,8 @@ def compare(
 ) -> Comparison:
     """Ask each entrant for `k` seeds, and score them all in the same way.
 
-    `constraints` are `include`, `exclude` and `candidates`. An entrant that refuses the network
-    or the query is listed with its reason; if all do, the first refusal is raised.
+    `constraints` are the other keywords of `seeds`. An entrant that refuses the network or the
+    query is listed with its reason; if all do, the first refusal is raised.
     """
     check_entrants(entrants)
     # This also raises whatever is wrong with the query itself, rather than with one method.

@@ -53,19 +53,14 @@ class Source:
         if self.inputs is not None:
             dataset, settings = self.dataset(progress)
             return Engine.create(settings, dataset, progress=progress)
-        from ...streams.store import Store, decode_state
+        from ...streams.store import decode_state
+        from ..folders import read_folder
 
         if self.client is not None:
             progress("fetching the network", 0, 0)
             return Engine.restore(decode_state(self.client._state()), progress=progress)
         assert self.data_dir is not None
-        progress("reading the store", 0, 0)
-        with Store(self.data_dir, read_only=True) as store:
-            stored = store.load()
-        engine = Engine.restore(stored.state, progress=progress)
-        for batch in stored.batches():
-            engine.apply(batch)
-        return engine
+        return read_folder(self.data_dir, progress)
 
     def dataset(self, progress: Progress) -> tuple[Dataset, Settings]:
         """The network as plain arrays, and its settings."""

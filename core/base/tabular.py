@@ -29,7 +29,8 @@ class Tabular:
             SeedstreamError: pandas is not installed.
 
         Example:
-            >>> network = Network.from_scipy([[0, 1], [0, 0]], ids=["ann", "bo"])
+            >>> network = Network.empty()
+            >>> _ = network.apply([{"op": "add_edge", "source": "ann", "target": "bo"}])
             >>> network.seeds(1).to_pandas()[["user", "spread"]]
               user  spread
             0  ann     2.0
@@ -44,7 +45,8 @@ class Tabular:
         """The rows as a Polars DataFrame. Node labels of mixed or unusual types become text.
 
         Example:
-            >>> network = Network.from_scipy([[0, 1], [0, 0]], ids=["ann", "bo"])
+            >>> network = Network.empty()
+            >>> _ = network.apply([{"op": "add_edge", "source": "ann", "target": "bo"}])
             >>> network.seeds(1).to_polars().select("user", "spread").rows()
             [('ann', 2.0)]
         """
@@ -54,18 +56,22 @@ class Tabular:
         return polars.DataFrame(columns, strict=False)
 
     def _repr_html_(self) -> str:
-        columns = self._columns()
-        rows = islice(zip(*columns.values(), strict=True), _SHOWN_ROWS)
-        count = max(map(len, columns.values()), default=0)
-        more = [f"The first {_SHOWN_ROWS} of {count:,} rows."] if count > _SHOWN_ROWS else []
-        head = "".join(f"<th>{escape(name)}</th>" for name in columns)
-        body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
-        caption = "".join(f"<p>{escape(line)}</p>" for line in more + self._caption())
-        # The classes keep a notebook from reading dollar signs in ids as mathematics.
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{caption}</div>"
-        )
+        return html_table(self._columns(), self._caption())
+
+
+def html_table(columns: dict[str, list[Any]], caption: list[str]) -> str:
+    """The first rows of these columns, and sentences under them. All text is escaped."""
+    rows = islice(zip(*columns.values(), strict=True), _SHOWN_ROWS)
+    count = max(map(len, columns.values()), default=0)
+    more = [f"The first {_SHOWN_ROWS} of {count:,} rows."] if count > _SHOWN_ROWS else []
+    head = "".join(f"<th>{escape(name)}</th>" for name in columns)
+    body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
+    below = "".join(f"<p>{escape(line)}</p>" for line in more + caption)
+    # The classes keep a notebook from reading dollar signs in ids as mathematics.
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{below}</div>"
+    )
 
 
 def _cell(value: Any) -> str:

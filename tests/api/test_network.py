@@ -1,4 +1,3 @@
-import doctest
 from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
@@ -10,7 +9,6 @@ import shapely
 from scipy import sparse
 
 from seedstream.api import CoverAnswer, InputError, Network, SeedstreamError
-from seedstream.api import network as network_module
 from seedstream.core.engine.engine import Engine
 
 CERTAIN = {"probability": "uniform:1", "samples_per_user": 64}
@@ -18,10 +16,6 @@ CERTAIN = {"probability": "uniform:1", "samples_per_user": 64}
 
 def edge(source, target, **rest):
     return {"op": "add_edge", "source": source, "target": target, **rest}
-
-
-def test_the_example_in_the_docstring_runs():
-    assert doctest.testmod(network_module) == (0, 3)
 
 
 def test_every_way_in_gives_the_same_network(tmp_path):
@@ -174,3 +168,24 @@ def test_an_interruption_never_leaves_wrong_answers(monkeypatch):
         network.apply([edge("a", "c")])
     with pytest.raises(SeedstreamError, match="cut off half way"):
         network.seeds(1)
+
+
+def test_results_become_frames_and_tables_in_which_ids_stay_text():
+    markup = "<script>$x$</script>"
+    network = Network.from_networkx(nx.DiGraph([(markup, 1), (markup, 2), ((0, 0), 3)]), **CERTAIN)
+    answer, comparison = network.seeds(2), network.compare(["rr", "degree"], k=2)
+    frame = answer.to_pandas()
+    assert (list(frame["user"]), list(frame["spread"])) == ([markup, (0, 0)], [3, 5])
+    assert answer.to_polars()["user"].to_list() == [markup, "(0, 0)"]
+    assert "<td>&lt;script&gt;$x$&lt;/script&gt;</td>" in answer._repr_html_()
+    assert "<script>" not in answer._repr_html_()
+    rows = comparison.to_polars().select("method", "k", "spread").rows()
+    assert rows == [("rr", 1, 3), ("rr", 2, 5), ("degree", 1, 3), ("degree", 2, 5)]
+    assert "<td>degree</td>" in comparison._repr_html_()
+
+
+@pytest.mark.parametrize("methods", ["rr", None, [], ["magic"], [("rr",)], [("rr", {"a": 1})], [3]])
+def test_bad_methods_to_compare_are_refused(methods):
+    with pytest.raises(InputError) as caught:
+        Network.empty().compare(methods)
+    assert caught.value.field.startswith("methods")

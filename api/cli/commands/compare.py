@@ -123,7 +123,7 @@ def _print(comparison: Comparison, form: str) -> None:
     if form == "json":
         print_json(comparison)
     elif form == "csv":
-        write_csv(sys.stdout, CSV_COLUMNS, comparison.rows())
+        write_csv(sys.stdout, CSV_COLUMNS, comparison._rows())
     else:
         print_table(*table(comparison))
         print(
