@@ -1,6 +1,5 @@
 """GeoJSON areas. As RFC 7946 has it, their sides are straight in longitude and latitude."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +11,11 @@ from ..base import limits
 from ..base.arrays import Array, Bools, Floats
 from ..base.errors import InputError
 from .regions import Overlap
+from .repairs import ROUNDING_DEGREES, Repairs
 
 _FIELD = "region.geojson"
 _COLLECTIONS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
-_FAULT = re.compile(r"(.*)\[(\S+) (\S+)\]")
+_NO_AREAS = ("Point", "MultiPoint", "LineString", "MultiLineString")
 # Polygons searched together. It bounds the pairs held where many overlap.
 _AT_ONCE = 128
 
@@ -28,6 +28,8 @@ class Area:
     """
 
     polygons: Array
+    repairs: tuple[str, ...] = ()
+    """What was mended in the GeoJSON, in words for the user."""
 
     def contains(self, lats: Floats, lons: Floats) -> Bools:
         located = ~(np.isnan(lats) | np.isnan(lons))
@@ -53,13 +55,17 @@ def parse_geojson(geojson: Any) -> Area:
     reader = _Reader()
     reader.read(geojson, _FIELD, 0)
     if not reader.polygons:
-        raise InputError("holds no polygon", _FIELD)
-    return Area(np.array(reader.polygons, object))
+        causes = "".join(f"; {note}" for note in reader.repairs.notes())
+        raise reader.no_area or InputError("holds no polygon" + causes, _FIELD)
+    return Area(np.array(reader.polygons, object), reader.repairs.notes())
 
 
 class _Reader:
     def __init__(self) -> None:
         self.polygons: list[Any] = []
+        self.repairs = Repairs()
+        self.no_area: InputError | None = None
+        """The first point or line. Such are an error only where there is nothing else."""
         self._vertices = 0
 
     def read(self, item: Any, field: str, depth: int) -> None:
@@ -82,25 +88,23 @@ class _Reader:
             self._polygon(item.get("coordinates"), f"{field}.coordinates")
         else:
             hint = "; for the surroundings of a point, use a circle" if kind == "Point" else ""
-            raise InputError(
+            error = InputError(
                 f"{kind[:40]!r} is not an area; use a Polygon or a MultiPolygon, alone or in a "
                 f"Feature or a FeatureCollection{hint}",
                 f"{field}.type",
             )
+            if kind not in _NO_AREAS:
+                raise error
+            self.no_area = self.no_area or error
+            self.repairs.record("left out a point or a line, which is no area", field)
 
     def _polygon(self, coordinates: Any, field: str) -> None:
         rings = [self._ring(ring, place) for ring, place in _parts(coordinates, field)]
-        if not rings:
-            return
-        polygon = shapely.Polygon(rings[0], rings[1:])
-        if not polygon.is_valid:
-            cause = shapely.is_valid_reason(polygon)
-            if fault := _FAULT.fullmatch(cause):
-                cause = f"{fault[1]} at longitude {fault[2]}, latitude {fault[3]}"
-            raise InputError(f"is not a valid polygon: {cause.lower()}", field)
-        self.polygons.append(polygon)
+        if rings and rings[0] is not None:
+            kept = [ring for ring in rings if ring is not None]
+            self.polygons += self.repairs.polygons(kept, field)
 
-    def _ring(self, ring: Any, field: str) -> Floats:
+    def _ring(self, ring: Any, field: str) -> Floats | None:
         self._vertices += len(ring) if isinstance(ring, list | tuple) else 0
         if self._vertices > limits.POLYGON_VERTICES:
             raise InputError(
@@ -116,17 +120,9 @@ class _Reader:
                 "of rings, and a MultiPolygon a list of such lists",
                 field,
             ) from None
-        if len(points) < 4:
-            raise InputError(
-                f"a closed ring needs at least 4 positions, not {len(points)}",
-                field,
-            )
+        points = points.reshape(-1, 2)
         _check_positions(points, field)
-        if (points[0] != points[-1]).any():
-            raise InputError(
-                "the ring is not closed: its last position must equal its first", field
-            )
-        return points
+        return self.repairs.ring(points, field)
 
 
 def _parts(items: Any, field: str) -> list[tuple[Any, str]]:
@@ -137,7 +133,8 @@ def _parts(items: Any, field: str) -> list[tuple[Any, str]]:
 
 def _check_positions(points: Floats, field: str) -> None:
     sizes = np.abs(points)
-    fit = sizes <= (180, 90)
+    # A polygon may run on past the antimeridian, and some maps count from 0 to 360.
+    fit = sizes <= np.add((360, 90), ROUNDING_DEGREES)
     if fit.all():
         return
     index, axis = np.argwhere(~fit)[0]
@@ -145,8 +142,6 @@ def _check_positions(points: Floats, field: str) -> None:
     hint = ""
     if (sizes <= (90, 180)).all():
         hint = "; are latitude and longitude swapped? A GeoJSON position is longitude, latitude"
-    elif (sizes <= (360, 90)).all():
-        hint = "; cut a polygon that crosses the antimeridian in two"
     elif sizes.max() > 360:
         hint = "; convert projected coordinates to WGS 84 degrees"
     raise InputError(f"{wanted}, not {points[index, axis]}{hint}", f"{field}[{index}]")

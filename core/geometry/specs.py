@@ -22,6 +22,11 @@ def parse_region(spec: RegionSpec) -> Region:
     return parse_geojson(spec.geojson)
 
 
+def region_notes(region: Region | None) -> list[str]:
+    """What was repaired in a region that `parse_region` made, for an answer's notes."""
+    return list(getattr(region, "repairs", ()))
+
+
 def _box(west: float, south: float, east: float, north: float) -> Box:
     try:
         check_place(south, west)

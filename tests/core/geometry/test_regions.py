@@ -4,7 +4,7 @@ import pytest
 from seedstream.core.base import limits
 from seedstream.core.base.errors import InputError
 from seedstream.core.base.parsing import parse
-from seedstream.core.geometry.specs import empty_region_error, parse_region
+from seedstream.core.geometry.specs import empty_region_error, parse_region, region_notes
 from seedstream.core.model.queries import RegionSpec
 
 NEW_YORK = np.array([40.7, 40.75, np.nan]), np.array([-74.0, -73.95, np.nan])
@@ -48,6 +48,64 @@ def test_a_feature_collection_is_the_union_of_its_areas_less_their_holes():
     assert not any(holds(spec, (3, 3), (11, 1), (np.nan, np.nan)))
 
 
+def star(corners):
+    """A ring that goes round its middle more than once."""
+    angles = np.arange(corners + 1) % corners * (corners // 2) * 2 * np.pi / corners
+    return np.column_stack([np.cos(angles), np.sin(angles)]).tolist()
+
+
+def circle(corners, lon):
+    angles = np.arange(corners + 1) % corners * 2 * np.pi / corners
+    return np.column_stack([lon + np.cos(angles), np.sin(angles)]).tolist()
+
+
+def twisted(ring):
+    return [*ring[:5], ring[7], ring[6], ring[5], *ring[8:]]
+
+
+@pytest.mark.parametrize("count", [1, 500])
+@pytest.mark.parametrize(
+    ("flawed", "inside", "outside", "note"),
+    [
+        (polygon(square(-188, 52, -186, 53)), [(52.5, 173)], [(52.5, -173)], "past longitude"),
+        (polygon(square(170, 0, 190, 1)), [(0, 175), (1, -171)], [(0, -169)], "past longitude"),
+        (polygon(square(250, 0, 260, 1)), [(0.5, -105)], [(0.5, 105)], "past longitude"),
+        (polygon(square(0, 80, 180.00001, 90.00001)), [(90, 180)], [(85, -179)], "rounding"),
+        (polygon(square(20, 0, 21, 1)[:4]), [(0.5, 20.1)], [(0.5, 19.9)], "closed the ring"),
+        (
+            polygon([[20, 0], [22, 2], [22, 0], [20, 2], [20, 0]]),
+            [(1, 20.5), (1, 21.5)],
+            [(0.2, 21), (1.8, 21)],
+            "self-intersection at longitude 21, latitude 1",
+        ),
+        (polygon(twisted(circle(40, 50))), [(0, 50)], [(0, 51.1)], "crosses or touches"),
+        (
+            polygon(square(20, 0, 30, 9), square(25, 2, 30.01, 4)),
+            [(1, 21)],
+            [(3, 27), (3, 30.005)],
+            "crosses or touches",
+        ),
+        (polygon([[20, 0], [21, 1], [20, 0]]), [], [(0.5, 20.5)], "encloses nothing"),
+        (polygon([[20, 0], [21, 1], [22, 2], [20, 0]]), [], [(1, 21)], "encloses nothing"),
+        ({"type": "Point", "coordinates": [20, 0]}, [], [(0, 20)], "a point or a line"),
+    ],
+)
+def test_a_flaw_with_one_meaning_is_repaired_aloud(flawed, inside, outside, note, count):
+    sound = polygon(square(-10, 0, 10, 50))
+    spec = {"geojson": {"type": "GeometryCollection", "geometries": [sound, *[flawed] * count]}}
+    found = holds(spec, (5, 5), *inside, *outside)
+    assert found == [True] * (1 + len(inside)) + [False] * len(outside)
+    (told,) = region_notes(parse_region(parse(spec, RegionSpec)))
+    assert told.startswith("region.geojson.geometries[1]")
+    assert note in told
+    assert ("499 more" in told) == (count == 500)
+
+
+def test_a_sound_region_has_no_notes():
+    for spec in {"geojson": polygon(square(-180, -90, 180, 90))}, {"bbox": [0, 0, 1, 1]}:
+        assert region_notes(parse_region(parse(spec, RegionSpec))) == []
+
+
 def nested(depth):
     shape = polygon(square(0, 0, 1, 1))
     for _ in range(depth):
@@ -88,15 +146,13 @@ def test_a_bad_box_or_circle_is_refused_with_its_cause(spec, message):
         (polygon([[0, 0], [1], [1, 1], [0, 0]]), "must be a ring"),
         (polygon([[0, 0], [1, "0"], [1, 1], [0, 0]]), "must be a ring"),
         (polygon([[0, 0], [1, 10**400], [1, 1], [0, 0]]), "must be a ring"),
-        (polygon([[0, 0], [1, 1], [0, 0]]), "at least 4 positions"),
-        (polygon(square(0, 0, 1, 1)[:4]), "not closed"),
-        (
-            polygon([[0, 0], [2, 2], [2, 0], [0, 2], [0, 0]]),
-            "self-intersection at longitude 1, latitude 1",
-        ),
+        (polygon([[0, 0], [1, 1], [0, 0]]), "holds no polygon; .* under 3 corners"),
+        (polygon(star(5)), "self-intersection at longitude .* leaves open what is inside"),
+        (polygon(star(2001)), "too tangled"),
         (polygon(square(0, 0, 1, 1), square(2, 2, 3, 3)), "hole lies outside shell"),
         (polygon(square(32, -125, 49, -114)), r"\[0\]\[0\]: latitude .* swapped"),
-        (polygon(square(170, 0, 190, 1)), r"\[0\]\[1\]: longitude .* antimeridian"),
+        (polygon(square(-300, 0, 300, 1)), "more than the globe"),
+        (polygon(square(170, 0, 390, 1)), r"\[0\]\[1\]: longitude .* not 390"),
         (polygon(square(5e5, 4e6, 6e5, 5e6)), "projected coordinates"),
         (polygon(square(0, 0, 1, float("nan"))), "latitude .* not nan$"),
         (polygon([[0, 0]] * (limits.POLYGON_VERTICES + 1)), "more than 200,000 vertices"),
