@@ -1,8 +1,9 @@
 """What to read, and how."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
 from os import PathLike
 from typing import Literal, get_args
 
@@ -10,6 +11,9 @@ from ....core.base.errors import InputError
 
 File = str | PathLike[str]
 """A path, "-" for standard input, or a part of a file: "data.zip/a.csv", "book.xlsx/Sheet2"."""
+
+ColumnChoice = str | Mapping[str, str | int | None]
+"""As "source=2,weight=none", or as {"source": 2, "weight": None}."""
 
 FirstRow = Literal["header", "counts", "data"]
 Decimal = Literal["point", "comma"]
@@ -44,13 +48,13 @@ class Inputs:
     skip_bad_rows: bool = False
     """Skip and count bad rows instead of stopping at the first."""
 
-    edge_columns: str | None = None
+    edge_columns: ColumnChoice | None = None
     """Columns by name or number, as in "source=2,target=1,weight=none"; also time and layer."""
-    activity_columns: str | None = None
+    activity_columns: ColumnChoice | None = None
     """Likewise for activities: user, activity, rating, type."""
-    location_columns: str | None = None
+    location_columns: ColumnChoice | None = None
     """Likewise for locations: user, lat, lon."""
-    checkin_columns: str | None = None
+    checkin_columns: ColumnChoice | None = None
     """Likewise for check-ins: user, lat, lon, venue."""
     node_ids: str | None = None
     """The node attribute that names users in GraphML, GEXF, GML and Pajek, such as id or label."""
@@ -66,6 +70,8 @@ class Inputs:
     """Whether 01/02/2024 starts with the day or the month. Only a replay reads dates."""
 
     def __post_init__(self) -> None:
+        for each in fields(self):
+            _check_type(each.name, getattr(self, each.name), each.default)
         choices = {"first_row": FirstRow, "decimal": Decimal, "date_order": DateOrder}
         for name, kind in choices.items():
             if (value := getattr(self, name)) not in (None, *get_args(kind)):
@@ -92,6 +98,50 @@ class Inputs:
         """Whether there is anything to load."""
         single = (self.locations, self.checkins, self.users, self.folder)
         return bool(self.edges or self.activities) or any(file is not None for file in single)
+
+
+def _check_type(name: str, value: object, default: object) -> None:
+    if value is None and default != ():
+        return
+    if name in ("edges", "activities"):
+        wanted = "a list of (name, path) pairs"
+        fits = isinstance(value, Sequence) and all(map(_is_named_file, value))
+    elif name in ("locations", "checkins", "users", "folder"):
+        wanted = "a path (from_frames takes data frames)"
+        fits = _is_path(value)
+    elif name.endswith("_columns"):
+        wanted = "text such as 'ROLE=COLUMN', or a dict from roles to column names or numbers"
+        fits = isinstance(value, str) or (
+            isinstance(value, Mapping) and all(map(_is_choice, value.items()))
+        )
+    elif default is False:
+        wanted = "True or False"
+        fits = isinstance(value, Integral) or type(value).__name__ in ("bool", "bool_")
+    elif name.startswith("min_"):
+        wanted, fits = "a number", isinstance(value, Real) and not isinstance(value, bool)
+    else:
+        wanted, fits = "text", isinstance(value, str)
+    if not fits:
+        is_short = isinstance(value, str | Real | Mapping) and len(repr(value)) <= 60
+        given = repr(value) if is_short else f"a {type(value).__name__}"
+        raise InputError(f"must be {wanted}, not {given}", name)
+
+
+def _is_path(value: object) -> bool:
+    path = value.__fspath__() if isinstance(value, PathLike) else value
+    return isinstance(path, str) and "\0" not in path
+
+
+def _is_named_file(pair: object) -> bool:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        return False
+    return isinstance(pair[0], str | Integral | None) and _is_path(pair[1])
+
+
+def _is_choice(pair: tuple[object, object]) -> bool:
+    role, column = pair
+    is_column = isinstance(column, str | Integral | None) and not isinstance(column, bool)
+    return isinstance(role, str) and is_column
 
 
 def flag(field: str) -> str:

@@ -1,10 +1,11 @@
 """The kinds of table, and the names that their columns usually have."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from ....core.base.errors import InputError
-from .inputs import Inputs, flag
+from .inputs import ColumnChoice, Inputs, flag
 from .reading import shown
 
 _SUFFIX = re.compile(r"(?<=.)(?:node|user|vertex|account)?(?:id|name)?$")
@@ -51,14 +52,11 @@ class Schema:
 
     def given(self, inputs: Inputs) -> "Schema":
         """This schema with the columns that the user chose."""
-        text = getattr(inputs, self.option, None)
-        if text is None:
+        choice = getattr(inputs, self.option, None)
+        if choice is None:
             return self
         chosen = {}
-        for at, pair in enumerate(text.split(",")):
-            role, equals, column = (part.strip() for part in pair.partition("="))
-            if not equals and at < len(self.names):
-                role, column = list(self.names)[at], role
+        for pair, role, column in self._pairs(choice):
             if role not in self.names or role in chosen or not column:
                 raise InputError(
                     f"cannot use {shown(pair)}; give ROLE=COLUMN at most once for each of "
@@ -69,6 +67,18 @@ class Schema:
                 raise InputError(f"there must be a column for {role}", flag(self.option))
             chosen[role] = column
         return replace(self, chosen=chosen)
+
+    def _pairs(self, choice: ColumnChoice) -> Iterator[tuple[str, str, str]]:
+        """Each part of a choice: as it was given, its role and its column."""
+        if not isinstance(choice, str):
+            for role, column in choice.items():
+                yield f"{role}={column}", role, "none" if column is None else str(column)
+            return
+        for at, pair in enumerate(choice.split(",")):
+            role, equals, column = (part.strip() for part in pair.partition("="))
+            if not equals and at < len(self.names):
+                role, column = list(self.names)[at], role
+            yield pair, role, column
 
 
 _USER = "uid member person customer account node author seed id name label 用户"

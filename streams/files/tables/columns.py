@@ -165,8 +165,8 @@ def _by_position(
 
 
 def _tie_columns(columns: _Unnamed) -> None:
-    numeric = columns.free(lambda cells: _holds_numbers(cells) and not _holds_times(cells))
-    columns.take("time", columns.free(_holds_times))
+    numeric = columns.free(lambda cells: _holds_numbers(cells) and not holds_times(cells))
+    columns.take("time", columns.free(holds_times))
     columns.take("weight", numeric)
     columns.take("rating", numeric)
     columns.take("direction", columns.free(_holds_directions))
@@ -196,7 +196,7 @@ def _doubt(table: Table, sample: list[Cells], roles: dict[str, int]) -> str | No
 
 
 def _place_columns(columns: _Unnamed) -> None:
-    timeless = columns.free(lambda cells: not _holds_times(cells))
+    timeless = columns.free(lambda cells: not holds_times(cells))
     fractions = columns.free(lambda cells: _share(cells, _FRACTION) > 0)
     numeric = columns.free(_holds_numbers)
     pools = [[at for at in pool if at in timeless] for pool in (fractions, numeric, timeless)]
@@ -226,7 +226,7 @@ def _holds_dates(cells: Cells) -> bool:
     return _share(cells, _DATE, whole=False) > 0.9
 
 
-def _holds_times(cells: Cells) -> bool:
+def holds_times(cells: Cells) -> bool:
     return _holds_dates(cells) or _holds_stamps(cells)
 
 
@@ -235,4 +235,4 @@ def _holds_directions(cells: Cells) -> bool:
 
 
 def _holds_labels(cells: Cells) -> bool:
-    return not (_holds_numbers(cells) or _holds_times(cells)) and len({*cells}) <= limits.LAYERS
+    return not (_holds_numbers(cells) or holds_times(cells)) and len({*cells}) <= limits.LAYERS
