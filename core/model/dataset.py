@@ -1,11 +1,15 @@
 """A whole network as plain arrays: what files load into, and what `export` writes."""
 
-from dataclasses import dataclass, field
+import hashlib
+from dataclasses import dataclass, field, make_dataclass
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Array, Floats, Ints
+
+_FINGERPRINTED = ("users", "layers", "activities", "locations", "activity_weights", "self_loops")
 
 
 class Edges(NamedTuple):
@@ -49,3 +53,19 @@ class Dataset:
     """The users who have weights of their own."""
     self_loops: int = 0
     """How many were dropped."""
+
+
+def fingerprint(dataset: Dataset) -> bytes:
+    """A digest of a dataset's users, ties and places. It is stored, so it must never change."""
+    digest = hashlib.sha256()
+
+    def absorb(array: Array) -> int:
+        digest.update(array.astype("<f8"))
+        return len(array)
+
+    values = {name: getattr(dataset, name) for name in _FINGERPRINTED}
+    # Only keys that are text can be put in order.
+    values["activity_weights"] = {str(user): own for user, own in dataset.activity_weights.items()}
+    parts = make_dataclass("Parts", _FINGERPRINTED)(**values)
+    digest.update(msgspec.msgpack.encode(parts, enc_hook=absorb, order="deterministic"))
+    return digest.digest()
