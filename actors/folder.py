@@ -1,7 +1,6 @@
 """Checking the data folder against what the service was asked to do, before anything starts."""
 
 import fcntl
-import hashlib
 import logging
 import os
 from collections.abc import Callable, Iterator
@@ -13,7 +12,7 @@ import msgspec
 
 from ..core.base.errors import InputError
 from ..core.base.parsing import parse
-from ..core.model.dataset import Dataset
+from ..core.model.dataset import Dataset, fingerprint
 from ..core.model.settings import Settings
 from ..streams.store import Store, StoreError, StoreLockedError
 
@@ -57,13 +56,13 @@ def starting_point(
         if store.empty:
             settings = parse(given, Settings)
             dataset = None if load is None else load(settings)
-            store.write_records({_ORIGIN: None if dataset is None else _fingerprint(dataset)})
+            store.write_records({_ORIGIN: None if dataset is None else fingerprint(dataset)})
             return settings, dataset
         stored = store.load()
     settings = stored.state.header.settings
     _check_settings(folder, settings, given)
     if load is not None:
-        if _fingerprint(load(settings)) != stored.records.get(_ORIGIN[0], {}).get(_ORIGIN[1]):
+        if fingerprint(load(settings)) != stored.records.get(_ORIGIN[0], {}).get(_ORIGIN[1]):
             raise InputError(
                 f"{folder} already holds a network, which did not begin with these files. Files "
                 "load only into an empty data folder: leave them out to go on with the stored "
@@ -80,19 +79,7 @@ def _check_settings(folder: Path, stored: Settings, given: dict[str, Any]) -> No
         if getattr(wanted, name) != getattr(stored, name):
             raise InputError(
                 f"the network in {folder} was stored with {getattr(stored, name)!r}, not "
-                f"{getattr(wanted, name)!r}. To change it, write the network out with "
-                "`seedstream export` and load those files into an empty data folder",
+                f"{getattr(wanted, name)!r}. To change it, stop the service and run "
+                "`seedstream reconfigure` on the folder",
                 name,
             )
-
-
-def _fingerprint(dataset: Dataset) -> bytes:
-    """A digest of all that a dataset holds."""
-    digest = hashlib.sha256()
-
-    def absorb(array: Any) -> int:
-        digest.update(array.astype("<f8"))
-        return len(array)
-
-    digest.update(msgspec.msgpack.encode(dataset, enc_hook=absorb, order="deterministic"))
-    return digest.digest()

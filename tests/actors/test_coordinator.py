@@ -104,7 +104,7 @@ def test_other_settings_are_refused_with_the_way_to_migrate(tmp_path):
     Local(tmp_path).close()
     assert starting_point(tmp_path, {}, None)[0].samples_per_user == 64
     assert starting_point(tmp_path, SETTINGS | {"model": "ic"}, None)[1] is None
-    with pytest.raises(InputError, match=r"model: .*'ic', not 'lt'.*seedstream export"):
+    with pytest.raises(InputError, match=r"model: .*'ic', not 'lt'.*seedstream reconfigure"):
         starting_point(tmp_path, {"model": "lt"}, None)
 
 
