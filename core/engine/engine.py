@@ -8,8 +8,8 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError, OverBudget
 from ..base.progress import Progress, silent
-from ..graph import batches, conversion
-from ..graph.directory import Directory
+from ..graph import batches, checks, conversion
+from ..graph.directory import Directory, describe_users
 from ..indexes.samples import upkeep
 from ..model.answers import Answer
 from ..model.dataset import Dataset
@@ -17,7 +17,7 @@ from ..model.events import Event
 from ..model.queries import Query
 from ..model.settings import INDEXES, Settings
 from ..model.state import Header, State
-from ..model.status import ShardStatus, Status
+from ..model.status import ClockStatus, ShardStatus, Status
 from ..selection import sizing
 from ..shards import transfer
 from ..shards.shard import Shard
@@ -50,7 +50,7 @@ class Engine:
         self.settings, self.version = header.settings, header.version
         self.shards = shards or LocalShards.start()
         self.progress = progress
-        self.directory = Directory(header, state.arrays["lats"], state.arrays["lons"])
+        self.directory = Directory(header, state.arrays)
         self._next_review = header.next_review
         self._keeps_sets = False
         progress("Building the graph", 0, 0)
@@ -85,10 +85,10 @@ class Engine:
 
     def problems(self, events: Sequence[Event]) -> list[InputError]:
         """Every event that does not fit this network, as if those before it were left out."""
-        return list(batches.problems(self.directory, events))
+        return list(checks.problems(self.directory, events))
 
     def check(self, events: Sequence[Event]) -> None:
-        for problem in batches.problems(self.directory, events):
+        for problem in checks.problems(self.directory, events):
             raise problem
 
     def apply(self, events: Sequence[Event]) -> Applied:
@@ -188,17 +188,20 @@ class Engine:
             vacant=list(directory.vacant),
             activities=list(directory.activities),
             activity_weights=dict(directory.activity_weights),
+            clock=directory.clock.copy(),
         )
         arrays = transfer.gather(self.shards, header)
         arrays["lats"] = directory.lats[: len(header.users)].copy()
         arrays["lons"] = directory.lons[: len(header.users)].copy()
-        return State(header, arrays)
+        return State(header, arrays | describe_users(header, directory.attributes, directory.fit))
 
     def dataset(self) -> Dataset:
         return conversion.dataset_of(self.state())
 
     def status(self) -> Status:
         shards, memberships = zip(*each(self.shards, _status), strict=True)
+        clock = self.directory.clock
+        timed = ClockStatus(time=clock.time, late=clock.late, ahead=clock.ahead)
         return Status(
             version=self.version,
             users=len(self.directory.numbers),
@@ -210,6 +213,9 @@ class Engine:
             activity_types=list(self.directory.type_weights),
             samples_per_user=self.sizing.per_user,
             shards=list(shards),
+            probabilities=self.directory.provenance,
+            attributes=self.directory.attributes.kinds(),
+            clock=None if self.settings.window is None else timed,
         )
 
 

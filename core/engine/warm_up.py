@@ -16,14 +16,14 @@ def warm_up(shards: Shards | None = None, indexes: Iterable[str] = ("rr",)) -> N
     """Run a small network through every path of events and queries. The shards lose their data."""
     indexes = list(indexes)
     # So many samples that the resident ones serve a region, which takes kernels of its own.
-    engine = Engine.create(Settings(samples_per_user=4096), None, shards)
+    engine = Engine.create(Settings(samples_per_user=4096, window=10), None, shards)
     users = [f"user{number}" for number in range(3)]
     events: list[Event] = [AddEdge("hub", user) for user in users]
     events += [Move(user, 0.0, 0.0) for user in users]
-    engine.apply(events + [Join(user, "club") for user in users])
+    engine.apply(events + [Join(user, "club", time=time) for time, user in enumerate(users)])
     engine = Engine.restore(engine.state(), engine.shards)
     engine.prepare(indexes)
-    engine.apply([Leave(users[0], "club"), RemoveUser("hub"), AddEdge(users[0], users[1])])
+    engine.apply([Leave(users[0], "club"), RemoveUser("hub"), AddEdge(users[0], users[1], time=3)])
     for index in indexes:
         method = _METHODS[index]
         options = {"decay": 0.5} if method == "imrw" else {}

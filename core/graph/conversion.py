@@ -1,6 +1,7 @@
 """Between a dataset, which files load into, and a state, which is stored."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,13 +12,23 @@ from ..base.jit import kernel
 from ..model.dataset import Dataset, Edges, Locations, Memberships
 from ..model.settings import Settings
 from ..model.state import Channel, Header, State
-from .batches import check_own_weights
+from ..model.times import Clock, seconds_of
+from .checks import check_own_weights
+from .directory import attributes_in, describe_users, fit_in
 from .lists import Lists
+
+# A dataset's clock is read from this many of its latest different times.
+_LATEST_TIMES = 1000
 
 
 def state_of(dataset: Dataset, settings: Settings) -> State:
     """The state of a new network. Ties take their slots in the dataset's order."""
     type_weights = settings.type_weights(dataset.activities)
+    dataset.attributes.check(len(dataset.users))
+    clock, window = Clock(), settings.window_seconds
+    if window is not None:
+        clock = _clock_of(dataset, window)
+        dataset = _without_lapsed(dataset, window, clock.time)
     types = [name for name, members in dataset.activities.items() if len(members.users)]
     for user, own in dataset.activity_weights.items():
         try:
@@ -31,12 +42,14 @@ def state_of(dataset: Dataset, settings: Settings) -> State:
     nothing = np.empty(0, np.int32)
     rows, sources, weights = [nothing], [nothing], [np.empty(0)]
     for channel, (layer, edges) in enumerate(dataset.layers.items()):
-        _check_weights(dataset, layer, 1 if settings.rule(layer).name == "given" else limits.WEIGHT)
+        _check_weights(dataset, layer, 1 if settings.rule(layer).direct else limits.WEIGHT)
         rows.append(edges.targets * len(channels) + channel)
         sources.append(edges.sources)
         weights.append(edges.weights)
     activities: list[tuple[int, str] | None] = []
     joined, joiners = [nothing], [nothing]
+    times = [np.empty(0), *(dataset.edge_times[layer] for layer in dataset.layers if window)]
+    join_times = [np.empty(0)]
     for channel, name in enumerate(types, len(dataset.layers)):
         members = dataset.activities.get(name, Memberships(nothing, nothing, []))
         used, numbers, sizes = np.unique(members.activities, False, True, True)
@@ -47,6 +60,9 @@ def state_of(dataset: Dataset, settings: Settings) -> State:
         rows.append(members.users[shared] * len(channels) + channel)
         sources.append(joined[-1][shared])
         weights.append(np.zeros(len(sources[-1])))
+        if window is not None:
+            times.append(np.full(len(sources[-1]), np.nan))
+            join_times.append(dataset.membership_times.get(name, np.empty(0)))
 
     arrays: dict[str, Array] = {}
     arrays["tie_counts"], arrays["tie_sources"], arrays["tie_weights"] = _grouped(
@@ -55,9 +71,13 @@ def state_of(dataset: Dataset, settings: Settings) -> State:
         np.concatenate(sources),
         np.concatenate(weights),
     )
-    arrays["member_counts"], arrays["members"], _ = _grouped(
-        len(activities), np.concatenate(joined), np.concatenate(joiners), np.empty(0)
+    arrays["member_counts"], arrays["members"], member_times = _grouped(
+        len(activities), np.concatenate(joined), np.concatenate(joiners), np.concatenate(join_times)
     )
+    if window is not None:
+        owners, arrays["member_times"] = np.concatenate(rows), member_times
+        count = len(arrays["tie_counts"])
+        arrays["tie_times"] = _grouped(count, owners, owners, np.concatenate(times))[2]
     for name, values in (("lats", dataset.locations.lats), ("lons", dataset.locations.lons)):
         arrays[name] = np.full(len(dataset.users), np.nan)
         arrays[name][dataset.locations.users] = values
@@ -73,8 +93,42 @@ def state_of(dataset: Dataset, settings: Settings) -> State:
         vacant=[],
         activities=activities,
         activity_weights=dict(dataset.activity_weights),
+        clock=clock,
     )
-    return State(header, arrays)
+    return State(header, arrays | describe_users(header, dataset.attributes, dataset.fit))
+
+
+def _clock_of(dataset: Dataset, window: float) -> Clock:
+    """The clock after a dataset's ties, had they come as events in the order of their times."""
+    times = np.concatenate([[], *dataset.edge_times.values(), *dataset.membership_times.values()])
+    times = np.unique(times[~np.isnan(times)])
+    for extreme in (*times[:1].tolist(), *times[-1:].tolist()):
+        seconds_of(extreme, "time")
+    if dataset.clock is not None:
+        return Clock(time=seconds_of(dataset.clock, "clock"))
+    clock = Clock()
+    for time in times[-_LATEST_TIMES:].tolist():
+        clock.advance(time, window)
+    return clock
+
+
+def _without_lapsed(dataset: Dataset, window: float, clock: float | None) -> Dataset:
+    """The ties that count at this time, with times for every layer and type."""
+
+    def alive(times: Floats | None, *columns: Array) -> list[Array]:
+        times = np.full(len(columns[0]), np.nan) if times is None else times
+        kept = slice(None) if clock is None else ~(times + window <= clock)
+        return [column[kept] for column in (times, *columns)]
+
+    left = replace(dataset, layers={}, activities={}, edge_times={}, membership_times={})
+    for layer, edges in dataset.layers.items():
+        left.edge_times[layer], *rest = alive(dataset.edge_times.get(layer), *edges)
+        left.layers[layer] = Edges(*rest)
+    for kind, members in dataset.activities.items():
+        times, users, activities = alive(dataset.membership_times.get(kind), *members[:2])
+        left.membership_times[kind] = times
+        left.activities[kind] = Memberships(users, activities, members.names)
+    return left
 
 
 def _check_weights(dataset: Dataset, layer: str, most: float) -> None:
@@ -124,22 +178,32 @@ def dataset_of(state: State) -> Dataset:
     present = np.array([user is not None for user in header.users], np.bool_)
     number = (np.cumsum(present) - 1).astype(np.int32)
     located = np.flatnonzero(~np.isnan(arrays["lats"]))
+    fit = fit_in(header, arrays)
     dataset = Dataset(
         users=[user for user in header.users if user is not None],
         locations=Locations(number[located], arrays["lats"][located], arrays["lons"][located]),
         activity_weights={int(number[user]): own for user, own in header.activity_weights.items()},
         self_loops=header.self_loops,
+        attributes=attributes_in(header, arrays).take(np.flatnonzero(present)),
+        fit=fit and fit.take(np.flatnonzero(present)),
+        clock=header.clock.time,
     )
-    for name, _, (sources, targets, weights) in layers_of(state):
+    timed = header.settings.window is not None
+    for name, which, (sources, targets, weights) in layers_of(state):
         dataset.layers[name] = Edges(number[sources], number[targets], weights)
-    members = Lists.packed(arrays["member_counts"], np.array(arrays["members"]))
+        if timed:
+            dataset.edge_times[name] = arrays["tie_times"][which]
+    times = np.array(arrays["member_times"]).reshape(-1, 1) if timed else None
+    members = Lists.packed(arrays["member_counts"], np.array(arrays["members"]), times)
     for name in header.type_weights:
         found = {
             activity: key[1]
             for activity, key in enumerate(header.activities)
             if key is not None and header.channels[key[0]].name == name
         }
-        sizes, users, _ = members.read(np.fromiter(found, np.int32))
+        sizes, users, joined = members.read(np.fromiter(found, np.int32), columns=True)
+        if timed:
+            dataset.membership_times[name] = joined.ravel()
         activities = np.repeat(np.arange(len(found), dtype=np.int32), sizes)
         dataset.activities[name] = Memberships(number[users], activities, list(found.values()))
     return dataset

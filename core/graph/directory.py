@@ -1,13 +1,20 @@
-"""The coordinator's per-user data: which number each user and activity has, and users' places."""
+"""The coordinator's per-user data: users' and activities' numbers, and what is known of users."""
 
+from collections.abc import Mapping
+
+import msgspec
 import numpy as np
 
 from ..base import limits
-from ..base.arrays import Floats, Ints, Keys, with_room
+from ..base.arrays import Array, Floats, Ints, Keys, with_room
 from ..base.errors import InputError
+from ..model.attributes import Attributes, Column
+from ..model.events import DEFAULT
+from ..model.fit import Fit
 from ..model.rules import edge_keys, text_keys
 from ..model.settings import Settings
 from ..model.state import Channel, Header
+from ..model.status import Provenance
 from .samplers import Model
 
 
@@ -18,7 +25,7 @@ class Directory:
     vacated at the end of a batch, so nothing may be drawn from them.
     """
 
-    def __init__(self, header: Header, lats: Floats, lons: Floats) -> None:
+    def __init__(self, header: Header, arrays: Mapping[str, Array]) -> None:
         self.settings: Settings = header.settings
         self.type_weights = header.type_weights
         self.self_loops = header.self_loops
@@ -33,7 +40,10 @@ class Directory:
         self.activity_numbers = {key: n for n, key in enumerate(self.activities) if key}
         self._vacant_activities = [n for n, key in enumerate(self.activities) if key is None]
         self.activity_weights = dict(header.activity_weights)
-        self.lats, self.lons = lats.copy(), lons.copy()
+        self.lats, self.lons = arrays["lats"].copy(), arrays["lons"].copy()
+        self.attributes = attributes_in(header, arrays)
+        self.fit = fit_in(header, arrays)
+        self.clock = header.clock.copy()
         self.model = self._model()
 
     def add_user(self, user: str) -> int:
@@ -51,6 +61,9 @@ class Directory:
         self.users[number] = None
         self.vacant.append(number)
         self.activity_weights.pop(number, None)
+        self.attributes.remove(number)
+        if self.fit is not None:
+            self.fit.set(number, None, None)
         return number
 
     def activity(self, channel: int, name: str) -> int:
@@ -83,6 +96,17 @@ class Directory:
     def layers(self) -> list[str]:
         return [channel.name for channel in self.channels if channel.is_layer]
 
+    @property
+    def provenance(self) -> Provenance:
+        """Where the probabilities come from. The shares of activities are always assumed."""
+        settings = self.settings
+        named = [DEFAULT] if isinstance(settings.probability, str) else list(settings.probability)
+        rules = map(settings.rule, self.layers or named)
+        found = {rule.provenance(self.fit is not None) for rule in rules}
+        if self.activity_numbers and (self.activity_weights or any(self.type_weights.values())):
+            found.add("assumed")
+        return "mixed" if len(found) > 1 else next(iter(found), "assumed")
+
     def move(self, users: Ints, lats: Floats, lons: Floats) -> None:
         self.lats = with_room(self.lats, len(self.users), np.nan)
         self.lons = with_room(self.lons, len(self.users), np.nan)
@@ -111,3 +135,39 @@ class Directory:
             np.array([bool(rule and rule.name in ("wc", "uniform")) for rule in rules], np.bool_),
             np.array([self.type_weights.get(name, 0.0) for name, _ in self.channels], np.float64),
         )
+
+
+def attributes_in(header: Header, arrays: Mapping[str, Array]) -> Attributes:
+    """A copy of a state's attributes."""
+    return Attributes(
+        {
+            name: Column(arrays[f"numbers:{name}"], arrays[f"codes:{name}"], labels)
+            for name, labels in header.attributes.items()
+        }
+    )
+
+
+def fit_in(header: Header, arrays: Mapping[str, Array]) -> Fit | None:
+    """A copy of a state's fit."""
+    if header.fit is None:
+        return None
+    return Fit(
+        **msgspec.structs.asdict(header.fit),
+        influence=arrays["influence"].copy(),
+        susceptibility=arrays["susceptibility"].copy(),
+    )
+
+
+def describe_users(header: Header, attributes: Attributes, fit: Fit | None) -> dict[str, Array]:
+    """Copy attributes and a fit into a state's header, and return the arrays that go with it."""
+    count = len(header.users)
+    arrays: dict[str, Array] = {}
+    header.attributes = {}
+    for name, column in sorted(attributes.columns.items()):
+        header.attributes[name] = list(column.labels)
+        numbers, codes = column.parts(count)
+        arrays |= {f"numbers:{name}": numbers.copy(), f"codes:{name}": codes.copy()}
+    if fit is not None:
+        header.fit = fit.event()
+        arrays["influence"], arrays["susceptibility"] = fit.factors(count)
+    return arrays

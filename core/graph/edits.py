@@ -25,12 +25,23 @@ SET_SHARE, CLEAR_SHARES = 3, 4
 MARK, SWEEP = 5, 6
 """An activity leaves a user's row. One event can take several out, in an order that depends on the
 shards, so they are first marked and then swept in slot order."""
+ADD, REWEIGH = 7, 8
+"""The halves of SET: add an edge but leave an existing one's weight, or only set such a weight."""
+LAPSE = 9
+"""Remove a tie if it still has this time."""
+
+TIME, VALUES = 2, 3
+"""An edit's values are WEIGHT, STRENGTH and TIME, which is NaN for none. With a window an edge has
+the same three, and a member its time alone."""
+ORDERS = 4
+"""An event takes this many orders: for the ties that its time ends, their sweeps, the event itself
+and its sweeps."""
 
 _HOLE = -1
 
 
 class Edits(NamedTuple):
-    """Edits in order, with the WEIGHT and STRENGTH of each."""
+    """Edits in order, with the values of each."""
 
     table: Ints
     values: Floats
@@ -45,9 +56,15 @@ class Edits(NamedTuple):
 
     def merged(self, tables: list[Ints]) -> "Edits":
         """These and some edits without values, in order."""
-        table = np.concatenate([self.table, *tables])
-        values = np.zeros((len(table), 2))
-        values[: len(self.values)] = self.values
+        table = np.concatenate(tables)
+        values = np.zeros((len(table), VALUES))
+        values[:, TIME] = np.nan
+        return self.joined(Edits(table, values))
+
+    def joined(self, other: "Edits") -> "Edits":
+        """These and the others, in order."""
+        table = np.concatenate([self.table, other.table])
+        values = np.concatenate([self.values, other.values])
         return Edits(table, values).pick(np.argsort(table[:, ORDER], kind="stable"))
 
 
@@ -70,9 +87,12 @@ def edit_users(
         kind, user, other = edit[KIND], edit[OWNER], edit[OTHER]
         first_row = user // shards * channels
         row = first_row + edit[CHANNEL]
-        if kind == SET:
+        if kind in (SET, ADD, REWEIGH):
             place = find(rows, row, other)
-            if place < 0:
+            is_new = place < 0
+            if is_new and kind == REWEIGH:
+                continue
+            if is_new:
                 is_edge = is_layer[edit[CHANNEL]]
                 if not has_room(rows, row) or (is_edge and not has_room(holders, other)):
                     return index
@@ -80,10 +100,12 @@ def edit_users(
                 if is_edge:
                     push(holders, other, row)
                     counts[0] += 1
-            rows.values[place, WEIGHT] = edits.values[index, WEIGHT]
-            rows.values[place, STRENGTH] = edits.values[index, STRENGTH]
-        elif kind == REMOVE:
-            if remove(rows, row, other):
+            if is_new or kind != ADD:
+                rows.values[place, WEIGHT] = edits.values[index, WEIGHT]
+                rows.values[place, STRENGTH] = edits.values[index, STRENGTH]
+            _stamp(rows, place, TIME, edits.values[index, TIME], is_new)
+        elif kind in (REMOVE, LAPSE):
+            if _end(rows, row, other, kind, edits.values[index, TIME]):
                 remove(holders, other, row)
                 counts[0] -= 1
         elif kind == MARK:
@@ -104,6 +126,25 @@ def edit_users(
                     if kind == PURGE:
                         counts[0] -= _clear(rows, holders, first_row + channel, is_layer[channel])
     return len(edits.table)
+
+
+@inlined
+def _stamp(arena: Arena, place: int, column: int, time: float, is_new: bool) -> None:
+    """Keep a tie's latest time, if times are kept."""
+    if column < arena.values.shape[1]:
+        before = arena.values[place, column]
+        if is_new or before != before or before < time:
+            arena.values[place, column] = time
+
+
+@inlined
+def _end(arena: Arena, owner: int, item: int, kind: int, time: float) -> bool:
+    """Apply a REMOVE or a LAPSE, and say whether a tie went."""
+    place = find(arena, owner, item)
+    if place < 0 or (kind == LAPSE and arena.values[place, arena.values.shape[1] - 1] != time):
+        return False
+    remove_at(arena, owner, place)
+    return True
 
 
 @inlined
@@ -133,19 +174,19 @@ def edit_activities(
     channels: Ints,
     shard: int,
     shards: int,
-    table: Ints,
+    edits: Edits,
     links: Ints,
     counts: Longs,
     first: int,
 ) -> int:
-    """Apply joins, leaves and purges to activities; `holders` lists each user's activities.
+    """Apply joins, leaves, lapses and purges to activities; `holders` lists each user's activities.
 
     A user's row holds only activities shared with someone. The edits that keep it so are written
     to `links`. `counts` holds the number of memberships, and that of the links.
     """
-    for index in range(first, len(table)):
-        edit = table[index]
-        order = edit[ORDER]
+    for index in range(first, len(edits.table)):
+        edit = edits.table[index]
+        order, time = edit[ORDER], edits.values[index, TIME]
         if edit[KIND] == PURGE:
             user = edit[OWNER]
             start, end = span(holders, user)
@@ -161,10 +202,16 @@ def edit_activities(
 
         activity, channel, user = edit[OWNER], edit[CHANNEL], edit[OTHER]
         local = activity // shards
-        if edit[KIND] == SET and find(members, local, user) < 0:
+        if edit[KIND] == SET:
+            # Either list may be very long, and either tells.
+            by_user = holders.heads[user, SIZE] < members.heads[local, SIZE]
+            if (find(holders, user, local) if by_user else find(members, local, user)) >= 0:
+                if members.values.shape[1]:
+                    _stamp(members, find(members, local, user), 0, time, False)
+                continue
             if not has_room(members, local) or not has_room(holders, user):
                 return index
-            push(members, local, user)
+            _stamp(members, push(members, local, user), 0, time, True)
             push(holders, user, local)
             channels[local] = channel
             counts[0] += 1
@@ -173,7 +220,7 @@ def edit_activities(
                 _link(links, counts, order, SET, user, channel, activity)
             if end - start == 2:
                 _link(links, counts, order, SET, members.items[start], channel, activity)
-        elif edit[KIND] == REMOVE and remove(members, local, user):
+        elif _end(members, local, user, edit[KIND], time):
             remove(holders, user, local)
             counts[0] -= 1
             start, end = span(members, local)
@@ -181,7 +228,7 @@ def edit_activities(
                 _unlink(links, counts, order, user, channel, activity)
             if end - start == 1:
                 _unlink(links, counts, order, members.items[start], channel, activity)
-    return len(table)
+    return len(edits.table)
 
 
 @inlined
@@ -196,6 +243,6 @@ def _link(
 
 @inlined
 def _unlink(links: Ints, counts: Longs, order: int, user: int, channel: int, activity: int) -> None:
-    # Events take even orders, which leaves the odd one after each for its sweeps.
+    # Edits take even orders, which leaves the odd one after each for its sweeps.
     _link(links, counts, order, MARK, user, channel, activity)
     _link(links, counts, order + 1, SWEEP, user, channel, activity)

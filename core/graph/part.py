@@ -2,7 +2,8 @@
 
 User or activity number `v` belongs to shard `v % shards`, where it has the local number
 `v // shards`. A user has one row for each channel: row `local * channels + channel`. An edge takes
-24 bytes, and a row 52. Nothing here is thread-safe while it changes.
+24 bytes, and a row 52. A window adds 8 for a tie's time, and its `Timetable`. Nothing here is
+thread-safe while it changes.
 """
 
 from typing import NamedTuple
@@ -11,8 +12,9 @@ import numpy as np
 
 from ..base.arrays import Array, Floats, Ints, Longs, distinct, with_room
 from ..model.dataset import Locations
-from .edits import KIND, OWNER, PURGE, Edits, edit_activities, edit_users
+from .edits import KIND, OWNER, PURGE, TIME, VALUES, Edits, edit_activities, edit_users
 from .inverted import inverted
+from .lapses import Ticks, Timetable
 from .lists import Arena, Lists, with_spare
 from .samplers import SAMPLER, STRENGTH, WEIGHT, Model, update_samplers
 
@@ -47,8 +49,10 @@ class Packed(NamedTuple):
     tie_counts: Longs
     tie_sources: Ints
     tie_weights: Floats
+    tie_times: Floats
     member_counts: Longs
     members: Ints
+    member_times: Floats
 
 
 class Change(NamedTuple):
@@ -63,19 +67,22 @@ class Change(NamedTuple):
 
 
 class GraphPart:
-    def __init__(self, shard: int, shards: int, model: Model) -> None:
+    def __init__(self, shard: int, shards: int, model: Model, window: float | None) -> None:
         self.shard, self.shards, self.model = shard, shards, model
+        self._timed = window is not None
+        self._edge_lapses = Timetable(window or 0.0, shard, shards)
+        self._member_lapses = Timetable(window or 0.0, shard, shards)
         self.users = 0
         """How many user numbers there are, on all shards."""
         self.activities = 0
         self.edges = 0
         self.memberships = 0
-        self._ties = Lists(columns=2)
+        self._ties = Lists(columns=VALUES if self._timed else TIME)
         self._rows_of_source = Lists()
         self._samplers: Array = np.zeros(0, SAMPLER)
         self._longest = 0
         self._own_shares = np.zeros(0)
-        self._members = Lists()
+        self._members = Lists(columns=int(self._timed))
         self._activities_of_user = Lists()
         self._activity_channels = np.zeros(0, np.int32)
 
@@ -94,7 +101,8 @@ class GraphPart:
     @property
     def nbytes(self) -> int:
         parts = (self._ties, self._rows_of_source, self._samplers, self._own_shares, self._members)
-        return sum(part.nbytes for part in (*parts, self._activities_of_user))
+        more = (self._activities_of_user, self._edge_lapses, self._member_lapses)
+        return sum(part.nbytes for part in (*parts, *more))
 
     def local_count(self, count: int) -> int:
         """How many of the numbers below `count` are this shard's."""
@@ -114,9 +122,11 @@ class GraphPart:
     ) -> None:
         """Fill an empty part. `activity_channels` covers the activities of all shards."""
         ties, room = slice(len(strengths)), with_spare(len(strengths))
-        items, values = np.empty(room, np.int32), np.empty((room, 2))
+        items, values = np.empty(room, np.int32), np.empty((room, TIME + self._timed))
         items[ties] = packed.tie_sources
         values[ties, WEIGHT], values[ties, STRENGTH] = packed.tie_weights, strengths
+        if self._timed:
+            values[ties, TIME] = packed.tie_times
         self._ties = Lists.packed(packed.tie_counts, items, values)
         layers = np.tile(self.model.is_layer, self.local_count(users))
         counts, sources = packed.tie_counts, items[ties]
@@ -124,20 +134,25 @@ class GraphPart:
             counts, sources = counts * layers, sources[np.repeat(layers, counts)]
         self._rows_of_source = inverted(counts, sources, users)
         self.edges = len(sources)
-        self._members = Lists.packed(packed.member_counts, packed.members)
+        times = packed.member_times.reshape(-1, 1).copy() if self._timed else None
+        self._members = Lists.packed(packed.member_counts, packed.members, times)
         self.memberships = len(packed.members)
         if self.memberships:
             self._activities_of_user = inverted(packed.member_counts, packed.members, users)
         self._activity_channels = activity_channels[self.shard :: self.shards].copy()
         self.reach(users, len(activity_channels), self.model)
         self.edit_users(own_shares, np.arange(self.shard, users, self.shards, dtype=np.int32))
+        if self._timed:
+            self._edge_lapses.fill(self._ties, self.channels)
+            self._member_lapses.fill(self._members, self._activity_channels)
 
     def pack(self) -> Packed:
         rows = np.arange(self.local_count(self.users) * self.channels, dtype=np.int32)
         activities = np.arange(self.local_count(self.activities), dtype=np.int32)
         counts, sources, values = self._ties.read(rows, columns=True)
-        members = self._members.read(activities)[:2]
-        return Packed(counts, sources, values[:, WEIGHT].copy(), *members)
+        sizes, members, times = self._members.read(activities, columns=True)
+        weights, tie_times = values[:, WEIGHT].copy(), values[:, TIME:].flatten()
+        return Packed(counts, sources, weights, tie_times, sizes, members, times.ravel())
 
     def reach(self, users: int, activities: int, model: Model) -> None:
         """Make room for new users, activities and channels."""
@@ -169,6 +184,22 @@ class GraphPart:
         self._own_shares = widened(self._own_shares, np.nan)
         rows = self._rows_of_source.arena.items
         rows += rows // before * (channels - before)
+
+    def with_edge_lapses(self, edits: Edits, ticks: Ticks) -> Edits:
+        """A batch's edits of users, with the edges that lapse meanwhile. Call it once a batch."""
+        if not self._timed:
+            return edits
+        if self._edge_lapses.overgrown(self.edges + len(self._samplers)):
+            self._edge_lapses.fill(self._ties, self.channels)
+        return self._edge_lapses.with_lapses(edits, ticks, self._ties.arena, self.channels)
+
+    def with_member_lapses(self, edits: Edits, ticks: Ticks) -> Edits:
+        """The same for activities."""
+        if not self._timed:
+            return edits
+        if self._member_lapses.overgrown(self.memberships + self.activities):
+            self._member_lapses.fill(self._members, self._activity_channels)
+        return self._member_lapses.with_lapses(edits, ticks, self._members.arena, 0)
 
     def users_touched(self, edits: Edits) -> Ints:
         """This shard's users whose rows the edits may change."""
@@ -205,7 +236,7 @@ class GraphPart:
         purged = int(holders.sizes[table[table[:, KIND] == PURGE, OWNER]].sum())
         links = np.empty((4 * len(table) + 2 * purged, table.shape[1]), np.int32)
         counts = np.array([self.memberships, 0])
-        fixed = (self._activity_channels, self.shard, self.shards, table, links, counts)
+        fixed = (self._activity_channels, self.shard, self.shards, edits, links, counts)
         members.resume(
             lambda first: edit_activities(members.arena, holders.arena, *fixed, first),
             len(table),

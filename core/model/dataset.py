@@ -8,6 +8,8 @@ import msgspec
 import numpy as np
 
 from ..base.arrays import Array, Floats, Ints
+from .attributes import Attributes
+from .fit import Fit
 
 _FINGERPRINTED = ("users", "layers", "activities", "locations", "activity_weights", "self_loops")
 
@@ -53,6 +55,14 @@ class Dataset:
     """The users who have weights of their own."""
     self_loops: int = 0
     """How many were dropped."""
+    attributes: Attributes = field(default_factory=Attributes)
+    fit: Fit | None = None
+    edge_times: dict[str, Floats] = field(default_factory=dict)
+    """By layer, if it has any: the latest time of each edge; NaN for one that never lapses."""
+    membership_times: dict[str, Floats] = field(default_factory=dict)
+    """The same by activity type."""
+    clock: float | None = None
+    """The stream's clock. Without it, the times tell it."""
 
 
 def fingerprint(dataset: Dataset) -> bytes:
@@ -60,7 +70,7 @@ def fingerprint(dataset: Dataset) -> bytes:
     digest = hashlib.sha256()
 
     def absorb(array: Array) -> int:
-        digest.update(array.astype("<f8"))
+        digest.update(array.astype("<f8").data)
         return len(array)
 
     values = {name: getattr(dataset, name) for name in _FINGERPRINTED}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Keys
 from ..base.errors import InputError
+from .status import Provenance as Provenance
 
 _TRIVALENCY = np.array([0.1, 0.01, 0.001])
 
@@ -26,6 +27,27 @@ class Rule(NamedTuple):
         Under the other rules the strength is the probability.
         """
         return self.name in ("wc", "weighted")
+
+    @property
+    def direct(self) -> bool:
+        """Whether an edge's weight is its probability, and so at most 1."""
+        return self.name in ("given", "learned")
+
+    @property
+    def ignores_weights(self) -> bool:
+        """Whether weights have no effect, and so may hold fitted probabilities for later."""
+        return self.name in ("wc", "uniform", "trivalency")
+
+    @property
+    def takes_fit(self) -> bool:
+        """Whether an edge that comes without a weight gets the fitted model's, if there is one."""
+        return self.name == "learned" or self.ignores_weights
+
+    def provenance(self, fitted: bool) -> Provenance:
+        """Where its probabilities come from, in a network that has a fit or has none."""
+        if not self.direct:
+            return "assumed"
+        return "learned" if self.name == "learned" and fitted else "given"
 
     def strengths(self, weights: Floats, edge_keys: Callable[[], Keys]) -> Floats:
         """The strength of each edge. Only trivalency calls `edge_keys`."""
@@ -45,12 +67,13 @@ class Rule(NamedTuple):
 @lru_cache(maxsize=256)
 def parse_rule(text: str) -> Rule:
     """Read a rule such as "wc" or "uniform:0.05"."""
-    if text in ("wc", "weighted", "trivalency", "given"):
+    if text in ("wc", "weighted", "trivalency", "given", "learned"):
         return Rule(text)
     name, _, argument = text.partition(":")
     if name not in ("uniform", "trials"):
         raise InputError(
-            f"unknown rule {text!r}; use wc, weighted, uniform:P, trials:P, trivalency or given",
+            f"unknown rule {text!r}; use wc, weighted, uniform:P, trials:P, trivalency, given "
+            "or learned",
             "probability",
         )
     try:

@@ -10,6 +10,7 @@ from ..base.errors import InputError
 from ..base.parsing import check_range, identifier
 from .events import DEFAULT
 from .rules import Rule, parse_rule
+from .times import duration
 
 INDEXES = ("rr", "walks", "trees")
 OTHER_LAYERS = "*"
@@ -34,12 +35,19 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=
     """Influence trees leave out paths less probable than this."""
     sample_memory_mb: int = 2048
     """The most that RR sets may take, over all shards."""
+    window: float | str | None = None
+    """How long a tie lasts after its latest time: seconds, or text such as "30d"."""
 
     def __post_init__(self) -> None:
         rules = self.probability
         for layer, rule in rules.items() if isinstance(rules, dict) else [(DEFAULT, rules)]:
             identifier(layer, "probability")
-            parse_rule(rule)
+            if parse_rule(rule).name == "learned" and self.model == "lt":
+                raise InputError(
+                    "the rule 'learned' holds probabilities fitted for the model ic, which say "
+                    "nothing of lt. To use them as lt's weights all the same, choose 'given'",
+                    "probability",
+                )
         if isinstance(self.activity_weight, dict):
             for name, weight in self.activity_weight.items():
                 check_range(weight, 0, 1, f"activity_weight.{identifier(name, 'activity_weight')}")
@@ -54,6 +62,13 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=
         check_range(self.walk_length, 1, 100, "walk_length")
         check_range(self.threshold, 1e-6, 1, "threshold")
         check_range(self.sample_memory_mb, 1, 2**30, "sample_memory_mb")
+        if self.window is not None:
+            msgspec.structs.force_setattr(self, "window", duration(self.window, "window"))
+
+    @property
+    def window_seconds(self) -> float | None:
+        """The window, which is a number once checked."""
+        return None if self.window is None else float(self.window)
 
     def rule(self, layer: str) -> Rule:
         """The probability rule of a layer."""

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import msgspec
 
 from ..base.arrays import Array
+from .events import SetFit
 from .settings import Settings
+from .times import Clock
 
 
 class Channel(NamedTuple):
@@ -37,6 +39,10 @@ class Header(msgspec.Struct, kw_only=True):
     activities: list[tuple[int, str] | None]
     """The channel and name of each activity number."""
     activity_weights: dict[int, dict[str, float]]
+    attributes: dict[str, list[str | bool | None]] = {}
+    """The labels of each attribute, by code."""
+    fit: SetFit | None = None
+    clock: Clock = msgspec.field(default_factory=Clock)
 
 
 @dataclass
@@ -50,6 +56,9 @@ class State:
     - `tie_sources`, `tie_weights`: those rows end to end, each in slot order. A layer's row holds
       in-neighbours; a type's row holds the activities that the user shares with someone.
     - `member_counts`, `members`: the same for the activities' lists of members.
+    - `tie_times`, `member_times`: only with a window. NaN for a tie that never lapses.
+    - `numbers:NAME`, `codes:NAME`: an attribute by user number. Either may be empty.
+    - `influence`, `susceptibility`: only with a fit. By user number; NaN for the default.
     """
 
     header: Header

@@ -1,8 +1,13 @@
 """What a network says of itself. As JSON, this is the HTTP body."""
 
+from typing import Literal
+
 import msgspec
 
 from .kafka_status import KafkaStatus
+
+Provenance = Literal["assumed", "given", "learned", "mixed"]
+"""Where probabilities come from: a formula, the user's own weights, a fit, or several of those."""
 
 
 class ShardStatus(msgspec.Struct, frozen=True, kw_only=True):
@@ -11,6 +16,17 @@ class ShardStatus(msgspec.Struct, frozen=True, kw_only=True):
     users: int
     edges: int
     bytes: int
+
+
+class ClockStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """The stream's clock, by which ties lapse."""
+
+    time: float | None
+    """In seconds since 1970; null until two different times have come."""
+    late: int
+    """How many events brought a tie that had lapsed already."""
+    ahead: int
+    """How many were too far ahead to move the clock on their own."""
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True):
@@ -27,3 +43,9 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     samples_per_user: float
     shards: list[ShardStatus]
     kafka: KafkaStatus | None = None
+    probabilities: Provenance = "assumed"
+    """Whether they are `assumed` by a rule, `given` as weights, `learned`, or `mixed`."""
+    attributes: dict[str, str] = {}
+    """The kind of each attribute: `number`, `text`, `boolean` or `mixed`."""
+    clock: ClockStatus | None = None
+    """Null without the setting `window`."""

@@ -1,5 +1,6 @@
 """What one shard holds. The steps that work on it live with their subjects; see `steps.each`."""
 
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
@@ -34,12 +35,13 @@ class Shard:
 
     def __init__(self, number: int, count: int, threads: int) -> None:
         self.number, self.count, self.threads = number, count, threads
-        self._executor = ThreadPoolExecutor(threads, "shard") if threads > 1 else None
+        self._executor: ThreadPoolExecutor | None = None
+        self._process: int | None = None
 
     def reset(self, settings: Settings, model: Model) -> None:
         """Forget everything, and hold an empty network."""
         self.settings = settings
-        self.graph = GraphPart(self.number, self.count, model)
+        self.graph = GraphPart(self.number, self.count, model, settings.window_seconds)
         self.present = np.zeros(0, np.bool_)
         """By local number: whether it is a user's."""
         self.quadtree = Quadtree()
@@ -52,8 +54,11 @@ class Shard:
         self, work: Callable[[_Item], _Result], items: Iterable[_Item], worthwhile: bool = True
     ) -> list[_Result]:
         items = list(items)
-        if self._executor is None or len(items) < 2 or not worthwhile:
+        if self.threads < 2 or len(items) < 2 or not worthwhile:
             return [work(item) for item in items]
+        # A forked child inherits the pool but not its threads, and would wait on it for ever.
+        if self._executor is None or self._process != os.getpid():
+            self._executor, self._process = ThreadPoolExecutor(self.threads, "shard"), os.getpid()
         return list(self._executor.map(work, items))
 
     def users_in(self, region: Region | None) -> Ints:

@@ -44,7 +44,7 @@ def distribute(shards: Shards, state: State, directory: Directory) -> None:
     ]
     shares = Edits(
         np.array([(0, SET_SHARE, *item[:2], 0) for item in own], np.int32).reshape(-1, 5),
-        np.array([(item[2], 0) for item in own], np.float64).reshape(-1, 2),
+        np.array([(item[2], 0, np.nan) for item in own], np.float64).reshape(-1, 3),
     )
     present = np.ones(len(header.users), np.bool_)
     present[header.vacant] = False
@@ -58,7 +58,11 @@ def distribute(shards: Shards, state: State, directory: Directory) -> None:
         counts, ties = _part(arrays["tie_counts"], len(header.channels), number, shards.count)
         sizes, members = _part(arrays["member_counts"], 1, number, shards.count)
         sources, weights = arrays["tie_sources"][ties], arrays["tie_weights"][ties]
-        packed = Packed(counts, sources, weights, sizes, np.array(arrays["members"][members]))
+        timed = "tie_times" in arrays
+        times = arrays["tie_times"][ties] if timed else np.empty(0)
+        joined = arrays["member_times"][members] if timed else np.empty(0)
+        users = np.array(arrays["members"][members])
+        packed = Packed(counts, sources, weights, times, sizes, users, joined)
         own_shares = shares.for_shard(number, shards.count)
         given = (packed, strengths[ties], channels, own_shares, present, places)
         scatter(shards, _load, [given if n == number else None for n in range(shards.count)])
@@ -79,10 +83,14 @@ def _load(
 
 def gather(shards: Shards, header: Header) -> dict[str, Array]:
     """The ties and members of all shards, as the arrays of a state."""
-    counts, sources, weights, sizes, members = zip(*each(shards, _pack), strict=True)
-    ties = _interleaved(len(header.channels), counts, sources, weights)
-    names = ("tie_counts", "tie_sources", "tie_weights", "member_counts", "members")
-    return dict(zip(names, (*ties, *_interleaved(1, sizes, members)), strict=True))
+    counts, sources, weights, times, sizes, members, joined = zip(*each(shards, _pack), strict=True)
+    timed = header.settings.window is not None
+    ties = _interleaved(len(header.channels), counts, sources, weights, *[times] * timed)
+    seats = _interleaved(1, sizes, members, *[joined] * timed)
+    arrays = dict(
+        zip(("tie_counts", "tie_sources", "tie_weights", "tie_times"), ties, strict=False)
+    )
+    return arrays | dict(zip(("member_counts", "members", "member_times"), seats, strict=False))
 
 
 def _pack(shard: Shard) -> Packed:

@@ -9,6 +9,7 @@ from ..base.arrays import Bools, Ints, with_room
 from ..base.errors import OverBudget
 from ..graph.batches import Batch
 from ..graph.edits import Edits
+from ..graph.lapses import Ticks
 from ..graph.part import ActivityCopy, Change, UserCopy
 from ..graph.samplers import Model
 from ..model.dataset import Locations
@@ -31,14 +32,15 @@ def update(shards: Shards, batch: Batch) -> tuple[int, Ints, bool]:
     activities = []
     emptied = np.empty(0, np.int32)
     sizes = (batch.users, batch.activities, batch.model)
-    if len(batch.activity_edits.table):
-        arguments = [(sizes, batch.activity_edits.for_shard(n, count)) for n in range(count)]
+    if len(batch.activity_edits.table) or (batch.activities and len(batch.ticks.clocks)):
+        joins = batch.activity_edits
+        arguments = [(sizes, joins.for_shard(n, count), batch.ticks) for n in range(count)]
         results = scatter(shards, _edit_activities, arguments)
         edits = edits.merged([links for links, _, _ in results])
         emptied = np.concatenate([empty for _, empty, _ in results])
         activities = [copies for _, _, copies in results if copies]
 
-    rest = (batch.arrivals, batch.present, batch.moves)
+    rest = (batch.ticks, batch.arrivals, batch.present, batch.moves)
     edited = scatter(
         shards, _edit_users, [(sizes, edits.for_shard(n, count), *rest) for n in range(count)]
     )
@@ -59,10 +61,11 @@ def update(shards: Shards, batch: Batch) -> tuple[int, Ints, bool]:
 
 
 def _edit_activities(
-    shard: Shard, sizes: tuple[int, int, Model], edits: Edits
+    shard: Shard, sizes: tuple[int, int, Model], edits: Edits, ticks: Ticks
 ) -> tuple[Ints, Ints, tuple[ActivityCopy, ActivityCopy] | None]:
     graph = shard.graph
     graph.reach(*sizes)
+    edits = graph.with_member_lapses(edits, ticks)
     touched = graph.activities_touched(edits)
     before = graph.copy_activities(touched) if shard.residents and len(touched) else None
     links, emptied = graph.edit_activities(edits, touched)
@@ -73,12 +76,14 @@ def _edit_users(
     shard: Shard,
     sizes: tuple[int, int, Model],
     edits: Edits,
+    ticks: Ticks,
     arrivals: Ints,
     present: Bools,
     moves: Locations,
 ) -> _Edited:
     graph = shard.graph
     graph.reach(*sizes)
+    edits = graph.with_edge_lapses(edits, ticks)
     rows = None
     if len(edits.table):
         touched = graph.users_touched(edits)

@@ -14,7 +14,7 @@ PROBABILITY = flag(
     "--probability",
     metavar="[LAYER=]RULE",
     multiple=True,
-    help="wc (default), weighted, uniform:P, trials:P, trivalency or given. Repeatable.",
+    help="wc (default), weighted, uniform:P, trials:P, trivalency, given or learned. Repeatable.",
 )
 _SETTINGS = (
     flag("--model", metavar="ic|lt", help="Independent cascade (default) or linear threshold."),
@@ -31,7 +31,15 @@ _SETTINGS = (
     flag("--random-seed", type=int, help="The same seed gives the same answers (default 0)."),
     flag("--walks-per-user", type=int, help="Stored walks per user, for imrw (default 16)."),
     flag("--walk-length", type=int, help="Steps of a stored walk (default 5)."),
-    flag("--threshold", type=float, help="The least probable path in a tree (default 0.01)."),
+    flag(
+        "--threshold",
+        type=float,
+        help="For tree methods: the least probable path (default 0.01). Not lt's thresholds, which "
+        "are random.",
+    ),
+    flag(
+        "--window", metavar="TIME", help="Ties lapse this long after their latest time: 12h, 30d."
+    ),
 )
 SETTING_FLAGS = section(
     "Settings (also SEEDSTREAM_<NAME>)",
