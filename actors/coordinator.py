@@ -59,7 +59,7 @@ class Coordinator:
         self._book = WatchBook(ledger, metrics, publishing=plan.watch_topic is not None)
         self._watcher = Watcher(ledger, self._book, on_copies, metrics)
         self._announcer = None
-        if plan.kafka is not None and plan.watch_topic is not None:
+        if plan.kafka is not None and plan.watch_topic is not None and not plan.following:
             self._announcer = Announcer(self._book, plan.kafka, plan.watch_topic)
         ingesting = plan.kafka is not None and plan.kafka.topics
         self._kafka = KafkaStatus(lag=None, offsets={}) if ingesting else None
@@ -68,8 +68,12 @@ class Coordinator:
         self._was_ready = False
         ledger.on_change = self._network_changed
         self._book.on_change = self._watches_changed
-        for work in ledger.keep, self._watcher.run, self._watcher.run_costly:
-            _spawn(work)
+        if ingesting:
+            metrics.kafka_reported.set_to_current_time()
+        _spawn(ledger.keep)
+        if not plan.following:
+            _spawn(self._watcher.run)
+            _spawn(self._watcher.run_costly)
         self._announcing = self._announcer and _spawn(self._announcer.run)
 
     def begin(self, settings: Settings, dataset: Dataset | None) -> None:
@@ -199,6 +203,7 @@ class Coordinator:
     def report(self, status: KafkaStatus, counts: dict[str, int]) -> None:
         """Take the ingestor's state, and what it has passed over since its last report."""
         self._kafka = status
+        self._metrics.kafka_reported.set_to_current_time()
         if status.lag is not None:
             self._metrics.kafka_lag.set(status.lag)
         self._metrics.kafka_error.set(status.error is not None)

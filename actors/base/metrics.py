@@ -17,7 +17,7 @@ from ...core.watches.model import Reason
 _LATENCIES = (0.001, 0.003, 0.005, 0.01, 0.015, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 15, 60, 300)
 _DELAYS = (*_LATENCIES[3:], 1800)
 
-QUERY_KINDS = ("seeds", "cover", "spread")
+QUERY_KINDS = ("seeds", "cover", "spread", "reach")
 ACTOR_KINDS = ("coordinator", "shard", "ingestor")
 
 
@@ -63,6 +63,9 @@ class ServerMetrics(_Metrics):
             "kind",
             "method",
         )
+        self._define_connections()
+        self._define_supervision()
+        self._define_following()
         self.started.set_to_current_time()
         for actor in ACTOR_KINDS:
             self.restarts.labels(actor)
@@ -70,6 +73,58 @@ class ServerMetrics(_Metrics):
             self.responses.labels(code)
         for kind in QUERY_KINDS:
             self.query_seconds.labels(kind, "rr")
+
+    def _define_connections(self) -> None:
+        self.connections = self._gauge("seedstream_http_connections", "Open HTTP connections.")
+        self.connection_limit = self._gauge(
+            "seedstream_http_connection_limit", "The most HTTP connections that are taken."
+        )
+        self.turned_away = self._counter(
+            "seedstream_http_connections_refused_total", "Connections beyond the limit."
+        )
+        self.abandoned = self._counter(
+            "seedstream_abandoned_queries_total", "Queries whose client left before the answer."
+        )
+
+    def _define_supervision(self) -> None:
+        self.freezes = self._counter(
+            "seedstream_freezes_total", "Processes that were ended for being frozen.", "actor"
+        )
+        self.silence = self._gauge(
+            "seedstream_actor_silence_seconds",
+            "The longest that an actor of this kind, or Ray, has now left a heartbeat unanswered.",
+            "actor",
+        )
+        self.ray_helpers_down = self._gauge(
+            "seedstream_ray_helpers_down",
+            "Processes of the private Ray that have ended, and that the service can go on without.",
+        )
+        self.accept_errors = self._counter(
+            "seedstream_wire_accept_errors_total",
+            "Failed attempts of actors to take a connection, as when out of file descriptors.",
+        )
+        for actor in (*ACTOR_KINDS, "ray"):
+            self.silence.labels(actor)
+        for actor in (*ACTOR_KINDS, "ray", "task"):
+            self.freezes.labels(actor)
+
+    def _define_following(self) -> None:
+        self.following = self._gauge("seedstream_follower", "1 on a follower, else 0.")
+        self.follower_lag = self._gauge(
+            "seedstream_follower_lag_events", "Events that the leader has and the follower lacks."
+        )
+        self.follower_error = self._gauge(
+            "seedstream_follower_error", "1 while the follower cannot follow, else 0."
+        )
+        self.follower_current = self._gauge(
+            "seedstream_follower_current_timestamp_seconds",
+            "When the follower last had all that the leader had.",
+        )
+        self.follower_copies = self._counter(
+            "seedstream_follower_copies_total", "Copies taken of the leader's store.", "reason"
+        )
+        for reason in "first", "behind", "diverged":
+            self.follower_copies.labels(reason)
 
 
 class CoordinatorMetrics(_Metrics):
@@ -86,6 +141,13 @@ class CoordinatorMetrics(_Metrics):
         )
         self.costly_queries = self._counter(
             "seedstream_costly_queries_total", "Queries that ran on a copy of the network."
+        )
+        self.copies = self._gauge("seedstream_running_copies", "Costly queries that are running.")
+        self.engine_held = self._gauge(
+            "seedstream_engine_held_seconds", "How long the work in hand has had the engine."
+        )
+        self.batch_wait = self._histogram(
+            "seedstream_batch_wait_seconds", "Time that a batch waited for its turn."
         )
         self.shard_messages = self._counter(
             "seedstream_shard_messages_total", "Calls from the coordinator to shards."
@@ -121,6 +183,10 @@ class CoordinatorMetrics(_Metrics):
         )
         self.kafka_error = self._gauge(
             "seedstream_kafka_error", "1 while ingestion reports an error in the status, else 0."
+        )
+        self.kafka_reported = self._gauge(
+            "seedstream_kafka_report_timestamp_seconds",
+            "When the ingestor last reported, or else the coordinator started; 0 without Kafka.",
         )
         for source in ("http", "kafka"):
             self.batch_seconds.labels(source)

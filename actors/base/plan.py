@@ -19,6 +19,8 @@ class Plan:
     kafka: KafkaSettings | None = None
     watch_topic: str | None = None
     log_level: str = "info"
+    following: bool = False
+    """A follower neither reviews watches nor announces their changes."""
 
     @property
     def shard_names(self) -> list[str]:

@@ -3,6 +3,7 @@
 import logging
 import os
 import pickle
+from operator import attrgetter
 from typing import Any
 
 import ray
@@ -46,7 +47,7 @@ class CoordinatorActor:
     def call(self, method: str, *arguments: Any) -> Any:
         """Run a method of the Coordinator. A refusal is returned, which Ray passes on untouched."""
         try:
-            return getattr(self._coordinator, method)(*arguments)
+            return attrgetter(method)(self._coordinator)(*arguments)
         except SeedstreamError as refusal:
             return refusal
 

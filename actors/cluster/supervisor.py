@@ -22,8 +22,8 @@ from .ingestor_actor import IngestorActor
 from .shard_actor import ShardActor
 from .startup import SLIVER_OF_A_CORE
 
-# A thread for every request that HTTP admits, and some for probes, scrapes and the ingestor.
-_THREADS = 2 * limits.CONCURRENT_REQUESTS + 32
+# A thread for every request that HTTP admits, and some for probes, followers and the ingestor.
+_THREADS = 2 * limits.CONCURRENT_REQUESTS + 48
 _PULSE_PERIOD = 1.0
 _SILENCE = 30
 _RETRY = 0.2

@@ -14,6 +14,7 @@ from ...core.model.dataset import Dataset
 from ...core.model.events import Event
 from ...core.model.settings import Settings
 from ...core.model.state import State
+from ...core.selection.sizing import Sizing
 from ...core.shards.transport import Shards
 from ...streams.codec import unpack_events
 from ...streams.positions import Positions, StalePositions
@@ -66,6 +67,9 @@ class Ledger:
         """Why there will never be one."""
         self.on_change: Callable[[], None] = lambda: None
         """Called when `version` has changed."""
+        self.on_commit: Callable[[int, int, bytes, Positions, Sizing], None] = lambda *_: None
+        """Called under the lock with each applied batch: the version after it, its number of
+        events, its payload, and the Kafka positions and the number of samples after it."""
         self._shards = shards
         self._indexes = tuple(dict.fromkeys(("rr", *indexes)))
         self._metrics = metrics
@@ -114,7 +118,11 @@ class Ledger:
         return engine is not None and not all(map(engine.has_user, users))
 
     def commit(
-        self, payload: bytes, source: str, positions: tuple[Positions, Positions] | None = None
+        self,
+        payload: bytes,
+        source: str,
+        positions: tuple[Positions, Positions] | None = None,
+        sizing: Sizing | None = None,
     ) -> int:
         """Apply a batch, all or none, and return the version after it. This is the commit order:
 
@@ -125,6 +133,8 @@ class Ledger:
 
         A failure before the end of step 2 changes nothing. After it, the batch takes effect
         whatever happens, because a lost engine is rebuilt from the store.
+
+        A follower gives its leader's `sizing`, which the engine takes on before queries see it.
         """
         events = unpack_events(payload)
         expected, reached = positions or (None, None)
@@ -139,9 +149,11 @@ class Ledger:
                     version = self.store.append(payload, len(events), reached)
                 if events:
                     self._metrics.events.labels(source, "applied").inc(len(events))
-                    self._apply(engine, events)
+                if events or sizing not in (None, engine.sizing):
+                    self._apply(engine, events, sizing)
                     seconds = time.perf_counter() - started
                     self._metrics.batch_seconds.labels(source).observe(seconds)
+                self.on_commit(version, len(events), payload, self.store.positions, engine.sizing)
         except UnavailableError:
             if version is None or not self._ready.wait(_LOCK_WAIT):
                 raise
@@ -184,7 +196,7 @@ class Ledger:
             self._withdraw("stopping")
             self.store.close()
 
-    def _apply(self, engine: Engine, events: list[Event]) -> None:
+    def _apply(self, engine: Engine, events: list[Event], sizing: Sizing | None) -> None:
         try:
             applied = engine.apply(events)
         except InputError as error:
@@ -192,6 +204,10 @@ class Ledger:
         if applied.shrunk:
             log.warning("the memory budget forced fewer samples", extra={"version": engine.version})
             self._metrics.shrinks.inc()
+        resized = sizing is not None and sizing.per_user != engine.sizing.per_user
+        if sizing is not None and resized:
+            engine.resize(sizing.per_user)
+        if applied.shrunk or resized:
             self._checkpoint_now(engine)
         self.version = engine.version
         self._metrics.repaired.inc(applied.repaired)

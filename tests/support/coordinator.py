@@ -4,6 +4,7 @@ import asyncio
 import json
 import time
 from contextlib import contextmanager
+from operator import attrgetter
 
 import httpx
 import msgspec
@@ -106,7 +107,7 @@ class _LocalSupervisor:
         self.coordinator, self.health = coordinator, health
 
     async def call(self, method, *arguments):
-        return await asyncio.to_thread(getattr(self.coordinator, method), *arguments)
+        return await asyncio.to_thread(attrgetter(method)(self.coordinator), *arguments)
 
     async def follow(self):
         seen = None
