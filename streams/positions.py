@@ -4,6 +4,9 @@ import msgspec
 
 from ..core.base.errors import SeedstreamError
 
+Epochs = tuple[tuple[int, int], ...]
+"""A partition's latest leader epochs, oldest first, each with the offset where we met it."""
+
 
 class Positions(msgspec.Struct, frozen=True):
     """Compared by value, and never changed in place. Field names are part of the store's format."""
@@ -12,6 +15,14 @@ class Positions(msgspec.Struct, frozen=True):
     """The next offset to read, by topic and partition."""
     topic_ids: dict[str, str] = {}
     """The broker's id of each topic, which changes when the topic is made anew."""
+    epochs: dict[str, dict[int, Epochs]] = {}
+    """They show that a log was cut back, even after it has grown past the offset again."""
+    unstarted: dict[str, dict[int, int]] = {}
+    """Partitions that had no leader when their topic was first seen, and when that was, in ms."""
+    refused: int = 0
+    """How many records before the offsets went to the dead letters."""
+    gaps: int = 0
+    """How many times lost records were passed over."""
 
     def printable(self) -> dict[str, dict[str, int]]:
         """The offsets as `KafkaStatus` holds them."""
