@@ -1,33 +1,20 @@
 """One shard's part of a pool: the entries rooted at its own users."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Bools, Ints, with_room
+from ...base.arrays import Array, Bools, Ints, with_room
 from ...base.jit import lean_kernel
 from ...graph.part import Change, GraphPart
 from ..entries import Entries
-from .draws import WALK, Plan, entry_key, wave_for
+from .budget import Lease
+from .draws import WALK, entry_key, wave_for
 from .hashing import ROOTING, derive, uniform
 from .job import Grown
+from .spec import Spec as Spec
 from .stale import Stale, find_by_activities, find_by_users
 from .visits import VISIT
-
-
-class Spec(NamedTuple):
-    """Names a pool. Its entries are a function of this, its roots and the graph."""
-
-    plan: Plan
-    per_root: float
-    """Entries at each root. A fraction gives that share of the roots one more, by hash."""
-    audience: bytes | None
-    """None for a resident pool, rooted at every user. Others are rooted at a query's audience."""
-
-    @property
-    def width(self) -> int:
-        return math.ceil(self.per_root)
 
 
 class Pool:
@@ -47,8 +34,9 @@ class Pool:
         self.visits = Entries(VISIT, repeats=True)
         self.count = 0
         """The number of entries."""
-        self.upkeep = 0
-        """The work of repairs since a query last used the pool, in members."""
+        self.lease = Lease()
+        self.weights: Ints | None = None
+        """By entry number: what it counts for, and 0 if it was cut. None where nothing is cut."""
 
     @property
     def nbytes(self) -> int:
@@ -63,6 +51,10 @@ class Pool:
     def slots(self) -> int:
         """Entry numbers are below this."""
         return len(self.roots) * self.spec.width
+
+    def totals(self) -> Array:
+        """By user: the weight of the entries here that hold them. Do not change it."""
+        return self.members.holding.sizes[: self._graph.users]
 
     def reach(self) -> None:
         """Make room for new users, activities and roots."""
@@ -136,14 +128,13 @@ class Pool:
             find_by_users(stale, members.lists.arena, members.holding.arena, before, after, wave)
         for old, new in change.activities:
             find_by_activities(stale, visits.lists.arena, visits.holding.arena, old, new)
-        self.upkeep += int(counts[1])
+        self.lease.repairs += int(counts[1])
         found = np.sort(found[: counts[0]])
         self._stale[found] = False
         return found
 
     def replace(self, entries: Ints, grown: Grown) -> None:
         graph = self._graph
-        self.upkeep += len(grown.members)
         if not self.size and (entries[1:] > entries[:-1]).all():
             self.members.fill(self.slots, entries, grown.sizes, grown.members, graph.users)
             if graph.activities:

@@ -33,6 +33,7 @@ class _Reply(NamedTuple):
     grown: int
     overflowed: bool
     most: int
+    latest: int = 0
 
 
 class Pools:
@@ -44,6 +45,8 @@ class Pools:
         self.jobs: list[tuple[Job, Pool]] = []
         self.used = False
         """Whether the growing is for a query, rather than a repair."""
+        self.latest = 0
+        """How many pools of its own the latest query had that had any."""
 
     @property
     def nbytes(self) -> int:
@@ -65,19 +68,29 @@ def _pools(shard: Shard) -> Pools:
 
 
 def ensure(
-    shards: Shards, specs: Sequence[Spec], region: Region | None = None, keep: Sequence[Spec] = ()
+    shards: Shards,
+    specs: Sequence[Spec],
+    roots: Region | Ints | None = None,
+    keep: Sequence[Spec] = (),
 ) -> list[Usage]:
-    """Have these pools, those of a query rooted at the region's users as they are now.
+    """Have these pools, those of a query rooted at `roots`: a region, distinct users or everyone.
 
     Raises OverBudget, with the pools dropped, if they do not fit. Other pools of queries may be
     dropped to make room, except those in `keep`.
     """
-    _, totals = _grow(shards, _begin_rooting, specs, region, needed=specs, keep=keep)
+    own = len({spec for spec in (*specs, *keep) if spec.audience is not None})
+    _, totals = _grow(shards, _begin_rooting, specs, roots, own, needed=specs, keep=keep)
     return [totals[spec] for spec in specs]
 
 
 def held(shards: Shards) -> list[Spec]:
     return each(shards, _held)[0]
+
+
+def lapse(shards: Shards) -> None:
+    """Drop the pools of queries that have gone unused. Every batch and query does so anyway."""
+    if any(spec.audience is not None for spec in held(shards)):
+        _grow(shards, _begin, [], False)
 
 
 def drop(shards: Shards, specs: Sequence[Spec]) -> None:
@@ -119,7 +132,7 @@ def _grow(
         spec: Usage(*map(sum, zip(*(u[spec] for u in usages), strict=True))) for spec in usages[0]
     }
     try:
-        unwanted = surplus(totals, replies[0].most, (*needed, *keep))
+        unwanted = surplus(totals, replies[0].most, (*needed, *keep), replies[0].latest)
     except OverBudget:
         drop(shards, list(needed) or list(totals))
         raise
@@ -141,15 +154,20 @@ def _drop(shard: Shard, specs: Sequence[Spec]) -> None:
         del shard.residents[_NAME]
 
 
-def _begin_rooting(shard: Shard, specs: Sequence[Spec], region: Region | None) -> _Reply:
+def _begin_rooting(
+    shard: Shard, specs: Sequence[Spec], roots: Region | Ints | None, own: int
+) -> _Reply:
     pools = _pools(shard).by_spec
+    _pools(shard).latest = own or _pools(shard).latest
     growing = []
     audience = None
     for spec in specs:
         known = pools.pop(spec, None)
         pool = pools[spec] = known or Pool(shard.graph, spec)
         if spec.audience is not None:
-            audience = shard.users_in(region) if audience is None else audience
+            if audience is None:
+                given = isinstance(roots, np.ndarray)
+                audience = shard.graph.own(roots) if given else shard.users_in(roots)  # type: ignore[arg-type]
             growing.append((pool, pool.root_at(audience)))
         elif known is None:
             growing.append((pool, pool.root_at(shard.users_in(None))))
@@ -221,13 +239,15 @@ def _commit(shard: Shard, parcels: list[list[Found]]) -> _Reply:
                 else Grown(*map(np.concatenate, zip(*parts, strict=True)))
             )
             pool.replace(entries, whole)
+            pool.lease.repairs += 0 if pools.used else len(whole.members)
         if pools.used:
-            pool.upkeep = 0
+            pool.lease.renew()
 
     grown = sum(len(entries) for _, entries in pools.growing)
     shard.in_parallel(commit, pools.growing, worthwhile=grown >= _LEAST_PER_JOB)
     pools.growing, pools.jobs = [], []
     usage = {
-        spec: Usage(pool.count, pool.size, pool.upkeep) for spec, pool in pools.by_spec.items()
+        spec: Usage(pool.count, pool.size, pool.lease.upkeep)
+        for spec, pool in pools.by_spec.items()
     }
-    return _Reply([], usage, 0, False, most_members(shard.settings))
+    return _Reply([], usage, 0, False, most_members(shard.settings), pools.latest)
