@@ -34,6 +34,8 @@ class Sizing(NamedTuple):
     per_user: float
     set_size: float
     """The mean number of members."""
+    cascades: tuple[float, float] | None = None
+    """If sets are cut: how many users root a large cascade, and its size."""
 
 
 def spec(
@@ -49,12 +51,16 @@ def seed_for(settings: Settings, purpose: str) -> int:
     return int(text_keys([f"{settings.random_seed}:{purpose}"])[0]) >> 1
 
 
-def resident(settings: Settings, per_user: float) -> list[Spec]:
+def resident(settings: Settings, sizing: Sizing | float) -> list[Spec]:
+    per_user = sizing.per_user if isinstance(sizing, Sizing) else sizing
     return [spec(settings, purpose, per_user) for purpose in (CHOOSING, SCORING)]
 
 
-def review(shards: Shards, settings: Settings, users: int, current: float | None) -> Sizing:
+def review(
+    shards: Shards, settings: Settings, users: int, current: Sizing | float | None
+) -> Sizing:
     """Size the resident pools from a few thousand trial sets. A pure function of the graph."""
+    current = current.per_user if isinstance(current, Sizing) else current
     most = most_members(settings)
     chosen = settings.samples_per_user
     set_size, share = _pilot(shards, settings, users) if users else (1.0, 1.0)
