@@ -22,7 +22,7 @@ FLOORS = {
     "core": "base, model, graph geometry, shards, indexes, selection, methods, engine, "
     "watches learning",
     "streams/files": "base, bytes, text, formats, tables, networks",
-    "actors": "base, live, watches, cluster",
+    "actors": "base, live, watches, following, cluster",
 }
 MOST_MODULES = 16
 SOURCES = [file for part in MAY_IMPORT for file in sorted((ROOT / part).rglob("*.py"))]
