@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..core.base.errors import InputError, SeedstreamError, UnavailableError
-    from ..core.model.answers import Answer, CoverAnswer
+    from ..core.model.answers import Answer, CoverAnswer, ReachAnswer
     from ..core.model.status import Status
     from ..core.watches.model import Watch, WatchChange
     from .client import Client
@@ -23,6 +23,7 @@ __all__ = [
     "CoverAnswer",
     "InputError",
     "Network",
+    "ReachAnswer",
     "SeedstreamError",
     "Status",
     "UnavailableError",
@@ -38,6 +39,7 @@ _HOMES = {
     "CoverAnswer": "..core.model.answers",
     "InputError": "..core.base.errors",
     "Network": ".network",
+    "ReachAnswer": "..core.model.answers",
     "SeedstreamError": "..core.base.errors",
     "Status": "..core.model.status",
     "UnavailableError": "..core.base.errors",

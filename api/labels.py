@@ -2,16 +2,13 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TypeVar
 
-import msgspec
 from msgspec.structs import replace
 
+from ..core.model.answers import Answer, ReachAnswer
 from .verbs import Fields
 
-_Answer = TypeVar("_Answer", bound=msgspec.Struct)
 _IN_EVENTS = ("source", "target", "user")
-_IN_ANSWERS = ("seeds", "users")
 
 
 class Labels:
@@ -25,10 +22,12 @@ class Labels:
             return label
         return self._ids.get(label) or str(label)
 
-    def labelled(self, answer: _Answer) -> _Answer:
-        named = [name for name in _IN_ANSWERS if name in answer.__struct_fields__]
-        lists = {name: [self.by_id.get(u, u) for u in getattr(answer, name)] for name in named}
-        return replace(answer, **lists)
+    def labelled(self, answer: Answer) -> Answer:
+        label = self.by_id.get
+        if isinstance(answer, ReachAnswer):
+            users = [replace(each, user=label(each.user, each.user)) for each in answer.users]
+            answer = replace(answer, users=users)
+        return replace(answer, seeds=[label(seed, seed) for seed in answer.seeds])
 
     @contextmanager
     def as_ids(self, events: list[Fields]) -> Iterator[list[Fields]]:
