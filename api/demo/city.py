@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.base.arrays import Bools, Floats, Ints
+from ...core.model.attributes import Attributes, Column
 from ...core.model.dataset import Dataset, Edges, Locations
 from ...core.model.events import DEFAULT, AddEdge, Event, Move, RemoveEdge
 
@@ -46,6 +47,7 @@ class City:
     """The same `users` and `seed` give the same city and the same changes."""
 
     def __init__(self, users: int = 30_000, seed: int = 7) -> None:
+        self.seed = seed
         self._random = np.random.default_rng(seed)
         shares = [district.share for district in DISTRICTS]
         self._homes = np.sort(self._random.choice(len(DISTRICTS), users, p=shares))
@@ -63,7 +65,8 @@ class City:
         edges = Edges(self._sources.copy(), self._targets.copy(), np.ones(len(self._sources)))
         everyone = np.arange(len(self.users), dtype=np.int32)
         places = Locations(everyone, *_degrees(self._points))
-        return Dataset(list(self.users), {DEFAULT: edges}, locations=places)
+        attributes = self._attributes()
+        return Dataset(list(self.users), {DEFAULT: edges}, locations=places, attributes=attributes)
 
     def region(self, name: str) -> dict[str, dict[str, float]]:
         """The circle round a district."""
@@ -98,6 +101,21 @@ class City:
                     yield AddEdge(new, follower)
             name = DISTRICTS[self._random.integers(len(DISTRICTS))].name
             yield from self.moves(self.residents(name, 2), name)
+
+    def _attributes(self) -> Attributes:
+        """Prices rise with the number of followers, but some people are bargains."""
+        random, count = np.random.default_rng([self.seed, 1]), len(self.users)
+        followers = np.bincount(self._sources, minlength=count)
+        prices = 5 * np.ceil((4 + 0.5 * followers**0.9) * random.lognormal(0, 0.45, count))
+        districts = [district.name for district in DISTRICTS]
+        return Attributes(
+            {
+                "price": Column.of_numbers(prices),
+                "spend": Column.of_numbers(np.ceil(random.lognormal(3.5, 0.9, count))),
+                "age": Column.of_numbers(np.floor(random.triangular(18, 24, 80, count))),
+                "district": Column.of_codes(self._homes.astype(np.int32), districts),
+            }
+        )
 
     def _addresses(self, district: District, count: int) -> Floats:
         """Points on the district's grid of streets, clear of the water."""

@@ -3,6 +3,7 @@ import re
 import subprocess
 
 import numpy as np
+import polars as pl
 
 from seedstream.api.demo.city import City
 from seedstream.core.model.events import Move
@@ -33,3 +34,19 @@ def test_the_demo_shows_answers_move_and_ends():
     tops = re.findall(r"ms +[\d,]+  (\S+)", done.stdout)
     assert tops[0] != "newcomer" and tops[-2] == "newcomer" and tops[-1] != "newcomer"
     assert "the target was no longer met; joined" in done.stdout
+
+
+def test_the_city_is_written_with_prices_and_a_log_in_which_followers_follow(cli, tmp_path):
+    assert "generated" in cli("demo --write city").out
+    users, follows, log = (
+        pl.read_csv(tmp_path / "city" / f"{name}.csv") for name in ("users", "follows", "purchases")
+    )
+    assert users["price"].min() > 0 and set(log["user"]) <= set(users["user"])
+    assert log["time"].is_sorted() and not log.select("user", "item").is_duplicated().any()
+    bought = log.rename({"user": "source", "time": "first"})
+    both = follows.join(bought, on="source").join(
+        log.rename({"user": "target"}), ["target", "item"]
+    )
+    assert (both["first"] < both["time"]).mean() > 0.9
+    assert "not empty" in cli("demo --write city").refusal
+    assert "--keep has no effect" in cli("demo --write other --keep").refusal

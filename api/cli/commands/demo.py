@@ -7,11 +7,13 @@ import math
 import signal
 import time
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from ..flags.groups import command, flag
+from ..flags.groups import FOLDER, command, flag, refuse
+from ..flags.values import check_empty
 from ..output import print_answer
 from ..terminal import progress
 from .send import paced
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from ...client import Client
     from ...demo.city import City
 
+_GENERATED = "This city is generated: none of its people or places is real."
 _K = 5
 _WATCH = "harbour"
 _NEWCOMER = "newcomer"
@@ -41,12 +44,22 @@ _WATCH_SECONDS = 10
         help=f"Keep changes coming for so long after the tour (default {_DEFAULT_SECONDS}).",
     ),
     flag("--keep", is_flag=True, help="Keep them coming until Ctrl-C."),
+    flag(
+        "--write",
+        type=FOLDER,
+        metavar="FOLDER",
+        help="Only write the city as files, with prices and a simulated log of purchases.",
+    ),
 )
-def demo(port: int, seconds: int | None, keep: bool) -> None:
+def demo(port: int, seconds: int | None, keep: bool, write: Path | None) -> None:
     """See the service at work on a generated city.
 
     It needs no broker and no download, and stores nothing.
     """
+    if write is not None:
+        refuse({"port": port or None, "seconds": seconds, "keep": keep}, "with --write")
+        _write(write)
+        return
     if keep and seconds is not None:
         raise click.UsageError("give --seconds or --keep, not both")
     from ... import server
@@ -56,7 +69,7 @@ def demo(port: int, seconds: int | None, keep: bool) -> None:
     options = server.ServeOptions(port=port, log_level="error")
     seconds = _DEFAULT_SECONDS if seconds is None else seconds
     city = City()
-    click.secho("This city is generated: none of its people or places is real.", bold=True)
+    click.secho(_GENERATED, bold=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         with progress(kernels=False) as report:
@@ -72,6 +85,16 @@ def demo(port: int, seconds: int | None, keep: bool) -> None:
         click.echo(f"Or ask from another terminal: seedstream seeds --url {url} -k 10")
         click.echo(f"{_EVENTS_A_SECOND} changes a second keep coming {until}.")
         _everyday(client, city, math.inf if keep else seconds, seen)
+
+
+def _write(folder: Path) -> None:
+    from ...demo.city import City
+    from ...demo.files import write_city
+
+    check_empty(folder)
+    click.secho(_GENERATED, bold=True)
+    for file, rows in write_city(City(), folder):
+        click.echo(f"{file}: {len(rows):,} rows of {', '.join(rows.columns)}")
 
 
 def _step(text: str) -> None:

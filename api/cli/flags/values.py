@@ -77,3 +77,9 @@ def _typed(text: str) -> Any:
         except ValueError:
             pass
     return {"true": True, "false": False}.get(text, text)
+
+
+def check_empty(folder: Path) -> None:
+    """Refuse a folder to write into that holds anything."""
+    if folder.is_dir() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty; name a new or empty folder")
