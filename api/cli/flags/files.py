@@ -18,10 +18,12 @@ EDGE_FLAGS = section(
         "--edges",
         metavar="[LAYER=]FILE",
         multiple=True,
-        help="Who influences whom: a table or a graph file; - is standard input. Repeatable.",
+        help="Who influences whom: a table, a graph file, or a folder or pattern of part files; "
+        "- is standard input. Repeatable.",
     ),
     flag("--undirected", is_flag=True, help="Read every edge in both directions."),
     flag("--reverse", is_flag=True, help="Turn edges round, for files of who follows whom."),
+    flag("--min-weight", type=float, help="Leave out rows whose weight or sign is below this."),
 )
 _OTHER_FILES = section(
     "Files",
@@ -34,13 +36,18 @@ _OTHER_FILES = section(
     flag("--min-rating", type=float, help="Leave out memberships rated below this."),
     flag("--locations", metavar="FILE", help="User, latitude and longitude."),
     flag("--checkins", metavar="FILE", help="Check-ins: venues, and each user's usual place."),
-    flag("--users", metavar="FILE", help="Users who exist even if no other file names them."),
+    flag("--users", metavar="FILE", help="Users, with their attributes in the other columns."),
     flag("--folder", metavar="FOLDER", help="What `seedstream export` wrote."),
 )
 _READING = "Reading, where a file leaves doubt"
 TABLE_FLAGS = section(
     _READING,
     flag("--skip-bad-rows", is_flag=True, help="Count bad rows instead of stopping at the first."),
+    flag(
+        "--layout",
+        metavar="NAME",
+        help="What an edge file's rows are: edges, lists (in a cell), adjacency, matrix or sif.",
+    ),
     flag("--first-row", metavar="header|counts|data", help="What an edge file starts with."),
     flag("--delimiter", metavar="TEXT", help="tab, space or the character between fields."),
     flag("--encoding", metavar="NAME", help="For files that are not Unicode: gbk, cp1252, ..."),
@@ -56,6 +63,7 @@ _OTHER_READING = section(
     flag("--activity-columns", metavar="...", help="Likewise: user, activity, rating, type."),
     flag("--location-columns", metavar="...", help="Likewise: user, lat, lon."),
     flag("--checkin-columns", metavar="...", help="Likewise: user, lat, lon, venue."),
+    flag("--user-columns", metavar="...", help="Likewise: user, activity_weights."),
     flag("--node-ids", metavar="ATTRIBUTE", help="What names users in a graph file: id, label."),
     flag("--keep-zero-locations", is_flag=True, help="Take 0,0 for a place, not for unknown."),
 )
@@ -66,7 +74,7 @@ LIST_FLAGS = [
     each for each in TABLE_FLAGS if each.name in ("skip_bad_rows", "delimiter", "encoding")
 ]
 """These also say how to read a file of ids."""
-FILE_FLAGS = (*EDGE_FLAGS, *_OTHER_FILES, *TABLE_FLAGS, *_OTHER_READING)
+FILE_FLAGS = (*EDGE_FLAGS, *_OTHER_FILES, *TABLE_FLAGS, *_OTHER_READING, DATE_ORDER)
 
 
 def to_inputs(values: Values) -> Inputs:
@@ -90,7 +98,7 @@ def given_inputs(values: Values) -> Inputs | None:
 def list_reading() -> Values:
     """The `LIST_FLAGS` given to the running command, if it was given a file of ids."""
     given = click.get_current_context().params
-    lists = ("seeds_file", "include_file", "exclude_file", "candidates_file")
+    lists = ("seeds_file", "include_file", "exclude_file", "candidates_file", "audience_file")
     return pick(given, LIST_FLAGS) if any(map(given.get, lists)) else {}
 
 

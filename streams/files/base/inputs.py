@@ -10,11 +10,13 @@ from typing import Literal, get_args
 from ....core.base.errors import InputError
 
 File = str | PathLike[str]
-"""A path, "-" for standard input, or a part of a file: "data.zip/a.csv", "book.xlsx/Sheet2"."""
+"""A path, "-" for standard input, a part of a file ("data.zip/a.csv", "book.xlsx/Sheet2"), or a
+folder or pattern of files that make one table ("out/part-*.csv")."""
 
 ColumnChoice = str | Mapping[str, str | int | None]
 """As "source=2,weight=none", or as {"source": 2, "weight": None}."""
 
+Layout = Literal["edges", "lists", "adjacency", "matrix", "sif"]
 FirstRow = Literal["header", "counts", "data"]
 Decimal = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy"]
@@ -33,7 +35,7 @@ class Inputs:
     checkins: File | None = None
     """A file of check-ins: gives venue memberships and each user's most frequent place."""
     users: File | None = None
-    """A list of users, who exist even if no other file names them."""
+    """A table of users, who exist even without ties. Its other columns are their attributes."""
     folder: File | None = None
     """A folder written by `seedstream export`."""
 
@@ -43,6 +45,8 @@ class Inputs:
     """Turn every edge round, for files that list who follows, trusts or retweets whom."""
     min_rating: float | None = None
     """Leave out memberships rated below this."""
+    min_weight: float | None = None
+    """Leave out the rows of edge files whose weight is below this."""
     keep_zero_locations: bool = False
     """Take 0,0 for a real place, not for a stand-in for unknown."""
     skip_bad_rows: bool = False
@@ -56,6 +60,11 @@ class Inputs:
     """Likewise for locations: user, lat, lon."""
     checkin_columns: ColumnChoice | None = None
     """Likewise for check-ins: user, lat, lon, venue."""
+    user_columns: ColumnChoice | None = None
+    """Likewise for users: user, activity_weights."""
+    layout: Layout | None = None
+    """What a row of an edge file is: an edge, one with a list in a cell, a user and neighbours,
+    a row of a matrix, or Cytoscape's source, relation and targets."""
     node_ids: str | None = None
     """The node attribute that names users in GraphML, GEXF, GML and Pajek, such as id or label."""
     first_row: FirstRow | None = None
@@ -67,19 +76,25 @@ class Inputs:
     decimal: Decimal | None = None
     """The decimal mark, where a number such as 1,234 leaves it open."""
     date_order: DateOrder | None = None
-    """Whether 01/02/2024 starts with the day or the month. Only a replay reads dates."""
+    """Whether 01/02/2024 starts with the day or the month."""
 
     def __post_init__(self) -> None:
         for each in fields(self):
             _check_type(each.name, getattr(self, each.name), each.default)
-        choices = {"first_row": FirstRow, "decimal": Decimal, "date_order": DateOrder}
+        choices = {
+            "first_row": FirstRow,
+            "decimal": Decimal,
+            "date_order": DateOrder,
+            "layout": Layout,
+        }
         for name, kind in choices.items():
             if (value := getattr(self, name)) not in (None, *get_args(kind)):
                 raise InputError(
                     f"must be {' or '.join(get_args(kind))}, not {value!r}", flag(name)
                 )
-        if self.min_rating is not None and not math.isfinite(self.min_rating):
-            raise InputError(f"must be a number, not {self.min_rating}", "--min-rating")
+        for name in ("min_rating", "min_weight"):
+            if (least := getattr(self, name)) is not None and not math.isfinite(least):
+                raise InputError(f"must be a number, not {least}", flag(name))
         if self.undirected and self.reverse:
             raise InputError("has no effect with --undirected; give one of them", "--reverse")
         files = [file for _, file in (*self.edges, *self.activities)]

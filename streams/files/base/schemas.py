@@ -1,27 +1,13 @@
 """The kinds of table, and the names that their columns usually have."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from ....core.base.errors import InputError
 from .inputs import ColumnChoice, Inputs, flag
 from .reading import shown
-
-_SUFFIX = re.compile(r"(?<=.)(?:node|user|vertex|account)?(?:id|name)?$")
-_END = re.compile(r"^(source|target|src|dst)_(?!.*(?:date|time|type|lat|lon))")
-
-
-def plain(name: str | None) -> str:
-    """A column's name without case, punctuation or unit."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", (name or "").casefold())
-
-
-def spellings(name: str | None) -> set[str]:
-    """The known names that a column's name may stand for: "FromNodeId" stands for "from"."""
-    whole = plain(name)
-    ends = _END.findall((name or "").casefold())
-    return {whole, whole.removesuffix("id"), _SUFFIX.sub("", whole, count=1), *ends} - {""}
+from .titles import plain
+from .titles import spellings as spellings
 
 
 @dataclass(frozen=True)
@@ -33,8 +19,17 @@ class Schema:
     """Every role, with its other usual names, the likeliest first."""
     unordered: str = ""
     """Names that may stand for any required column, and so are taken in the file's order."""
+    plurals: str = ""
+    """Names of columns that hold a list in each cell."""
     chosen: dict[str, str] = field(default_factory=dict)
     """The user's own choice for a role: a name, a number from 1, or "none"."""
+
+    @property
+    def is_edges(self) -> bool:
+        return self.option == "edge_columns"
+
+    def with_time(self) -> "Schema":
+        return replace(self, names={**self.names, "time": EDGES.names["time"]})
 
     def usual(self, role: str) -> list[str]:
         return [plain(role), *self.names[role].split()]
@@ -42,7 +37,9 @@ class Schema:
     def knows(self, name: str | None) -> bool:
         known = {word for role in self.names for word in self.usual(role)}
         known |= {plain(choice) for choice in self.chosen.values() if not choice.isdigit()}
-        return not spellings(name).isdisjoint(known | {*self.unordered.split()})
+        return not spellings(name).isdisjoint(
+            known | {*self.unordered.split(), *self.plurals.split()}
+        )
 
     def advice(self, *roles: str) -> str:
         if not self.option:
@@ -81,7 +78,7 @@ class Schema:
             yield pair, role, column
 
 
-_USER = "uid member person customer account node author seed id name label 用户"
+_USER = "uid member person customer account node vertex author seed id name label 用户"
 _PLACE = {"lat": "latitude latdeg y 纬度", "lon": "lng long longitude londeg x 经度"}
 # Those who are influenced, though files list them first.
 FOLLOWERS = "truster trustor follower fan subscriber retweeter"
@@ -100,6 +97,8 @@ EDGES = Schema(
     f"{FOLLOWERS} trustee followee followed following leader user uid friend fid u v i j "
     "node1 node2 user1 user2 id1 id2 nodea nodeb usera userb vertex1 vertex2 author1 author2 "
     "person1 person2 actor addressee",
+    "targets friends friendids neighbors neighbours followers following followees follows "
+    "mentions contacts connections links adjacent",
 )
 ACTIVITIES = Schema(
     "activity_columns",
@@ -110,6 +109,7 @@ ACTIVITIES = Schema(
         "rating": "score stars rate 评分",
         "type": "activitytype",
     },
+    plurals="activities items groups venues products movies clubs communities tags interests",
 )
 LOCATIONS = Schema("location_columns", ("user", "lat", "lon"), {"user": _USER, **_PLACE})
 CHECKINS = Schema(
@@ -117,11 +117,20 @@ CHECKINS = Schema(
     ("user", "lat", "lon"),
     {"user": _USER, **_PLACE, "venue": "location place poi spot loc business 地点"},
 )
-USERS = Schema("", ("user",), {"user": f"users seeds ids {_USER}", "activity_weights": ""})
+USERS = Schema(
+    "user_columns", ("user",), {"user": f"users seeds ids {_USER}", "activity_weights": ""}
+)
+IDS = replace(USERS, option="")
+FACTORS = Schema(
+    "",
+    ("user", "influence", "susceptibility"),
+    {"user": "", "influence": "", "susceptibility": ""},
+)
 EVENTS = Schema(
     "",
     ("op",),
     dict.fromkeys(
         ("op", "source", "target", "weight", "layer", "user", "activity", "type", "lat", "lon"), ""
-    ),
+    )
+    | {"time": "", "attributes": "", "activity_weights": ""},
 )

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import Any
+
+import msgspec
 
 from ....core.base.errors import InputError
 from .lazy import pl
@@ -38,28 +41,48 @@ class Table:
     """Whether the format has no columns, and the header is made up."""
     users: Sequence[str] | pl.Series = ()
     """Users that the file names apart from its rows."""
+    node_values: dict[str, list[Any]] = field(default_factory=dict)
+    """By attribute, a value or None for each of those users."""
+    has_typed_nodes: bool = False
+    """Whether text among those values is meant as text, even if it spells a number."""
     places: Table | None = None
     """Locations that the file gives those users."""
     first_cells: Cells = field(default_factory=list)
     """The first row as it stands, where it might be an `n m` line."""
+    layout: str | None = None
+    """The layout of a file that had several edges in a row, and was unfolded."""
+    is_sheet: bool = False
+    width: int = 0
+    """The number of columns, once other parts are to continue the table."""
+    part: str | None = None
+    """Of a table in several files, the one that the latest chunk came from."""
+
+    @property
+    def where(self) -> str:
+        """The file that the latest chunk's line numbers refer to."""
+        return self.part or self.name
 
     def sample(self) -> list[Cells]:
         """The first rows as text, column by column, without using them up."""
-        first = self._peek()
-        cells = first.head(SAMPLE_ROWS).drop(LINE, FAULT, strict=False)
-        return [[None if cell is None else str(cell) for cell in column] for column in cells]
+        cells = cell_columns(self.peek().head(SAMPLE_ROWS))
+        return [[None if cell is None else str(cell) for cell in each.to_list()] for each in cells]
 
     def take_first_row(self) -> pl.DataFrame:
-        first = self._peek()
+        first = self.peek()
         self.chunks = chain([next(self.chunks).slice(1)], self.chunks)
         return first.head(1)
 
-    def _peek(self) -> pl.DataFrame:
+    def peek(self) -> pl.DataFrame:
+        """The first chunk that has rows, without using it up."""
         first = next((chunk for chunk in self.chunks if len(chunk)), None)
         if first is None:
             return pl.DataFrame()
         self.chunks = chain([first], self.chunks)
         return first
+
+
+def cell_columns(chunk: pl.DataFrame) -> pl.DataFrame:
+    return chunk.drop(LINE, FAULT, strict=False)
 
 
 def numbered(frame: pl.DataFrame, first_line: int = 1) -> pl.DataFrame:
@@ -75,11 +98,22 @@ def text_chunk(columns: Iterable[Sequence[object]], lines: Sequence[int]) -> pl.
 
 
 def text_column(values: Sequence[object]) -> pl.Series:
-    texts = [value if type(value) is str else cell_text(value) for value in values]
     try:
+        texts = [value if type(value) is str else _cell_or_list(value) for value in values]
         return pl.Series(texts, dtype=pl.String)
     except UnicodeError as error:
         raise InputError(f"{shown(getattr(error, 'object', ''))} is not valid Unicode") from None
+
+
+def _cell_or_list(value: Any) -> str | None:
+    """A list of plain values is spelt as in JSON."""
+    if not (isinstance(value, list | set | frozenset) or getattr(value, "ndim", 0) == 1):
+        return cell_text(value)
+    items = sorted(value, key=str) if isinstance(value, set | frozenset) else value
+    if any(isinstance(item, list | dict) for item in items):
+        return None
+    texts = [text for item in items if (text := cell_text(item)) is not None]
+    return msgspec.json.encode(texts).decode()
 
 
 def cell_text(value: object) -> str | None:

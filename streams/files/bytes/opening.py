@@ -116,8 +116,6 @@ def open_stream(file: File, reading: Reading) -> Iterator[Stream]:
 
 def _locate(path: Path, name: str) -> tuple[Path, str | None]:
     """The file on disk, and the member or sheet that the rest of the path names."""
-    if path.is_dir():
-        raise InputError(f"{name}: is a folder; name a file in it, or load an export with --folder")
     if not path.exists():
         for parent in path.parents:
             if parent.is_file():

@@ -70,6 +70,16 @@ def read_frame(name: str, frame: Any) -> Table:
     return Table(name, "data frame", _header(names), chunks, unit="row")
 
 
+def is_labelled_square(frame: Any) -> bool:
+    """Whether a pandas frame has the same labels on both axes, as an adjacency matrix has."""
+    if not hasattr(frame, "iloc") or frame.ndim != 2 or len(frame) != len(frame.columns):
+        return False
+    if type(frame.columns).__name__ == "RangeIndex" and len(frame) <= 3:
+        return False
+    are_numbers = all(getattr(kind, "kind", "O") in "iufb" for kind in frame.dtypes)
+    return len(frame) > 1 and are_numbers and list(frame.index) == list(frame.columns)
+
+
 def _from_pandas(column: Any) -> pl.Series:
     """Polars' own conversion needs PyArrow, and refuses a column of mixed types."""
     values = column.to_numpy()

@@ -7,12 +7,17 @@ import re
 
 from ....core.base import limits
 from ....core.base.errors import InputError
-from ..base.reading import Reading, printable, shown
+from ..base.reading import Reading, Tally, printable, shown
 from ..base.table import Table
 from .graphs import Graph, add_networkx
 
 # Comments and pairs such as `Creator "yFiles"` may come first.
 GML_START = re.compile(r'(?:\s*+(?:#[^\r\n]*+|\w++\s++(?:"[^"]*+"|[\d.]++)))*+\s*graph\s*\[(?=\s)')
+# A few lines of prose may come first.
+PAJEK_START = re.compile(
+    r"(?i)\A(?:(?:%[^\r\n]*[\r\n]\s*)*\*(?:network|vertices)\b"
+    r'|(?:[^"\r\n]*+[\r\n]++){1,60}?[ \t]*\*vertices[ \t]+\d+[\d \t]*[\r\n])'
+)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -39,6 +44,13 @@ def read_gml(name: str, text: str, reading: Reading) -> Table:
 def read_pajek(name: str, text: str, reading: Reading) -> Table:
     """Parsed here, since networkx misreads files that mix arcs and edges or hold lists."""
     graph = Graph(name, "Pajek", "line", prefers_labels=True)
+    with reading.tally(name) as tally:
+        _read_sections(graph, text, tally)
+    return graph.table(reading)
+
+
+def _read_sections(graph: Graph, text: str, tally: Tally) -> None:
+    name = graph.name
     section, layer, size, row, is_two_mode = "", None, 0, 0, False
     for line, content in enumerate(io.StringIO(text, newline=None), 1):
         words = [quoted or bare for quoted, bare in _WORD.findall(content)]
@@ -55,15 +67,16 @@ def read_pajek(name: str, text: str, reading: Reading) -> Table:
             elif section in ("*partition", "*vector", "*vertices"):
                 break
             continue
+        if not size and section in ("", "*network"):
+            continue
+        tally.rows += 1
         numbers = {"*vertices": words[:1], "*arcs": words[:2], "*edges": words[:2], "*matrix": []}
         ends = numbers.get(section, words)
         strays = [end for end in ends if not (end.isdecimal() and 0 < int(end[:12]) <= size)]
         undirected = section.startswith("*edges")
         common = {} if layer is None else {"layer": layer}
         if strays:
-            reading.bad_rows(
-                name, f"line {line}", f"{shown(strays[0])} is no vertex from 1 to {size}"
-            )
+            tally.add(f"line {line}", f"{shown(strays[0])} is no vertex from 1 to {size}")
         elif section == "*vertices":
             graph.add_node(int(words[0]), {"label": words[1] if words[1:] else words[0]})
         elif section in ("*arcs", "*edges"):
@@ -80,7 +93,6 @@ def read_pajek(name: str, text: str, reading: Reading) -> Table:
                     graph.add_edge(row, column, common | {"weight": word}, line, False)
         else:
             raise InputError(f"{name}, line {line}: does not fit the section {shown(section)}")
-    return graph.table(reading)
 
 
 def _size(place: str, words: list[str]) -> int:

@@ -13,6 +13,10 @@ from ..base.table import Table
 from .graphs import Graph
 
 _FORMS = {"graphml": "GraphML", "gexf": "GEXF"}
+_IS_UNDIRECTED = dict.fromkeys(("true", "1", "directed"), False) | dict.fromkeys(
+    ("false", "0", "undirected", "mutual"), True
+)
+_OTHER_FORMS = {"graph": "XGMML", "RDF": "RDF", "gxl": "GXL"}
 _MOST_DEPTH = 200
 
 
@@ -59,7 +63,8 @@ class _Handler(ContentHandler):
         self._depth += 1
         if not self.graph.form:
             if tag not in _FORMS:
-                raise self._error(f"is XML with the root {shown(tag)}, not GraphML or GEXF")
+                form = _OTHER_FORMS.get(tag, "XML")
+                raise self._error(f"is {form} with the root {shown(tag)}, not GraphML or GEXF")
             self.graph.form = _FORMS[tag]
         elif self._depth > _MOST_DEPTH:
             raise self._error(f"is nested more than {_MOST_DEPTH} levels deep")
@@ -84,7 +89,7 @@ class _Handler(ContentHandler):
                 self._text = []
             else:
                 values[self._title] = attrs.get("value", "")
-        elif tag == "default":
+        elif tag in ("default", "NodeLabel", "Label.Text") and (tag == "default" or self._open):
             self._text = []
         elif tag == "hyperedge":
             raise self._error("has a hyperedge; list its members as an activity instead")
@@ -96,8 +101,8 @@ class _Handler(ContentHandler):
         if tag == "node":
             self.graph.add_node(attrs.get("id"), values)
             return
-        way = attrs.get("directed") or attrs.get("type")
-        undirected = None if way is None else way not in ("true", "1", "directed")
+        # Writers also put an edge's own attribute "type" there, which says nothing of direction.
+        undirected = _IS_UNDIRECTED.get((attrs.get("directed") or attrs.get("type") or "").lower())
         self.graph.add_edge(
             attrs.get("source"), attrs.get("target"), values, self._line, undirected
         )
@@ -111,6 +116,11 @@ class _Handler(ContentHandler):
         self._depth -= 1
         if tag in ("node", "edge"):
             self._open.pop()
+        elif tag in ("NodeLabel", "Label.Text") and self._text is not None and self._open:
+            # yEd keeps a node's label inside its drawing, which is no attribute.
+            text, self._text = "".join(self._text).strip(), None
+            if text:
+                self._open[-1][1].setdefault("label", text)
         elif tag in ("data", "default") and self._text is not None:
             text, self._text = "".join(self._text).strip(), None
             if tag == "data" and text and self._open:

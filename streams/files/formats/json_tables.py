@@ -1,4 +1,4 @@
-"""Tables in JSON: a record on each line, an array of records, or a node-link graph."""
+"""Tables in JSON: a record on each line, an array of records, or one object that holds it all."""
 
 from __future__ import annotations
 
@@ -18,11 +18,14 @@ from ..base.schemas import Schema
 from ..base.table import LINE, Table, text_chunk
 from ..bytes.decoding import text_blocks, whole_text
 from ..bytes.opening import Stream
-from .graphs import Graph
+from ..text.headers import names_columns
+from .graph_json import read_graph_object
 
 _CHUNK_ROWS = 2**14
 _MOST_FIELDS = 200
-_NODE_LINK = re.compile(r'\{\s*"(?:directed|multigraph|graph|nodes|links|edges)"\s*:')
+_NODE_LINK = re.compile(
+    r'\{\s*"(?:directed|multigraph|graph|nodes|links|edges|elements|format_version)"\s*:'
+)
 _JSON_START = re.compile(r'\{\s*["}]|\[\s*(?:["{\[\]]|-?\d[\d.]*\s*[,\]])')
 _REMARKS = re.compile(r"(?:(?:#|//|```)[^\r\n]*(?:[\r\n]\s*|$))*")
 _FAULTS = (msgspec.MsgspecError, RecursionError)
@@ -42,7 +45,8 @@ def json_records(
     has_more = len(first_line) < len(start.rstrip())
     is_whole_line = first_line[-1] == {"[": "]", "{": "}"}[start[0]]
     is_array = start[0] == "[" and not (is_whole_line and has_more)
-    if not (is_array or first_line == "{" or _NODE_LINK.match(start)):
+    goes_on = has_more and not is_whole_line and not re.search(r"[\r\n]\{", start)
+    if not (is_array or goes_on or first_line == "{" or _NODE_LINK.match(start)):
         return "line", _lines(stream, reading)
     try:
         text = whole_text(stream, reading).strip("\ufeff\x1a \t\r\n").removesuffix("```")
@@ -56,15 +60,17 @@ def _lines(stream: Stream, reading: Reading) -> Iterator[tuple[int, Any]]:
     decode = msgspec.json.Decoder().decode
     number = 0
     for block in text_blocks(stream, reading):
-        for line in block.encode().splitlines():
-            number += 1
-            line = line.removeprefix(b"\xef\xbb\xbf").strip()
-            if line and not line.startswith((b"#", b"//", b"```")):
-                try:
-                    yield number, decode(line)
-                except _FAULTS as error:
-                    hint = "; JSON has no NaN or Infinity" if NOT_FINITE.search(line) else ""
-                    reading.bad_rows(stream.name, f"line {number}", _malformed(error) + hint)
+        with reading.tally(stream.name) as tally:
+            for line in block.encode().splitlines():
+                number += 1
+                line = line.removeprefix(b"\xef\xbb\xbf").strip()
+                if line and not line.startswith((b"#", b"//", b"```")):
+                    tally.rows += 1
+                    try:
+                        yield number, decode(line)
+                    except _FAULTS as error:
+                        hint = "; JSON has no NaN or Infinity" if NOT_FINITE.search(line) else ""
+                        tally.add(f"line {number}", _malformed(error) + hint)
 
 
 def _malformed(error: Exception) -> str:
@@ -75,24 +81,30 @@ def _malformed(error: Exception) -> str:
 
 def read_json(stream: Stream, start: str, schema: Schema, reading: Reading) -> Table:
     unit, records = json_records(stream, start, reading)
-    if _NODE_LINK.match(start):
-        return _node_link(stream.name, next(records)[1], reading)
+    opening = list(islice(records, 2))
+    records = chain(opening, records)
+    if len(opening) == 1 and start[0] == "{":
+        data = opening[0][1]
+        if (rows := _from_columns(data, schema)) is not None:
+            unit, records = "record", enumerate(rows, 1)
+        elif len(schema.required) == 2 and (graph := read_graph_object(stream.name, data, reading)):
+            return graph
     # A field may first appear on the last line, so the columns are known only at the end.
     fields: dict[str | int, None] = {}
     chunks = []
     while batch := list(islice(records, _CHUNK_ROWS)):
         kept: dict[int, dict[Any, Any]] = {}
-        for at, (number, record) in enumerate(batch):
-            if isinstance(record, dict):
-                kept[at] = record
-            elif isinstance(record, list):
-                kept[at] = dict(enumerate(record))
-            elif len(schema.required) == 1:
-                kept[at] = {0: record}
-            else:
-                reading.bad_rows(
-                    stream.name, f"{unit} {number}", "is neither an object nor an array"
-                )
+        with reading.tally(stream.name) as tally:
+            tally.rows = len(batch)
+            for at, (number, record) in enumerate(batch):
+                if isinstance(record, dict):
+                    kept[at] = record
+                elif isinstance(record, list):
+                    kept[at] = dict(enumerate(record))
+                elif len(schema.required) == 1:
+                    kept[at] = {0: record}
+                else:
+                    tally.add(f"{unit} {number}", "is neither an object nor an array")
         fields.update(dict.fromkeys(chain.from_iterable(kept.values())))
         if len(fields) > _MOST_FIELDS:
             raise InputError(f"{stream.name}: has over {_MOST_FIELDS} fields, so it is no table")
@@ -104,13 +116,19 @@ def read_json(stream: Stream, start: str, schema: Schema, reading: Reading) -> T
     return Table(stream.name, "JSON", header, whole.iter_slices(64 * _CHUNK_ROWS), unit)
 
 
-def _node_link(name: str, data: dict[str, Any], reading: Reading) -> Table:
-    graph = Graph(name, "node-link JSON", "edge", undirected=data.get("directed") is False)
-    try:
-        for at, node in enumerate(data.get("nodes", [])):
-            graph.add_node(node.get("id", at), node)
-        for at, edge in enumerate(data.get("edges", data.get("links", [])), 1):
-            graph.add_edge(edge.get("source"), edge.get("target"), edge, at)
-    except (AttributeError, TypeError):
-        raise InputError(f"{name}: its nodes and edges must be arrays of objects") from None
-    return graph.table(reading)
+def _from_columns(data: dict[str, Any], schema: Schema) -> list[Any] | None:
+    """The records of a table that is held column by column, or under one key, as pandas may."""
+    if isinstance(names := data.get("columns"), list) and isinstance(data.get("data"), list):
+        rows = [row if isinstance(row, list) else [row] for row in data["data"]]
+        return [dict(zip(map(str, names), row, strict=False)) for row in rows]
+    columns = [[*each.values()] if isinstance(each, dict) else each for each in data.values()]
+    if not all(isinstance(each, list) for each in columns) or len({*map(len, columns)}) != 1:
+        return None
+    if any(isinstance(cell, dict) for each in columns for cell in each[:1]):
+        is_wrapped = len(columns) == 1 and data.keys().isdisjoint(
+            {"graph", "elements", "edges", "links"}
+        )
+        return columns[0] if is_wrapped and isinstance(next(iter(data.values())), list) else None
+    if not names_columns([*data], schema):
+        return None
+    return [dict(zip(data, row, strict=True)) for row in zip(*columns, strict=True)]

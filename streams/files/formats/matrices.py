@@ -12,8 +12,7 @@ from ..base.lazy import pl
 from ..base.reading import Reading, listed
 from ..base.schemas import Schema
 from ..base.table import FAULT, Table, numbered
-from ..text.delimited import split_records
-from ..text.splitting import SPACE, TEXT, Splitter
+from ..text.splitting import SPACE, TEXT, Splitter, split_records
 
 
 def read_matrix_market(name: str, blocks: Iterator[str], schema: Schema, reading: Reading) -> Table:

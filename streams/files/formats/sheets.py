@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import re
+import zipfile
 
 from ....core.base import limits
 from ....core.base.errors import InputError
@@ -12,8 +14,11 @@ from ..base.schemas import Schema
 from ..base.table import FAULT, LINE, SAMPLE_ROWS, Cells, Table, numbered
 from ..bytes.opening import Stream, check_document, check_expansion, open_member
 from ..text.headers import find_top, names_columns
+from ..text.layouts import is_labelled_matrix
+from ..text.unfolding import FOLDED, as_lists, unfold
 
 _CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^>]*(?<!/)>""")
+_ERROR = re.compile(rb"""(<(?:\w+:)?c\s[^>]{0,200}?\bt=)["']e["']""")
 
 
 def read_workbook(stream: Stream, schema: Schema, reading: Reading) -> Table:
@@ -21,7 +26,8 @@ def read_workbook(stream: Stream, schema: Schema, reading: Reading) -> Table:
 
     stream.data.seek(0)
     data = stream.whole()
-    _check_size(stream, len(data))
+    if _check_size(stream, len(data)):
+        data = _with_errors_as_text(stream)
     try:
         book = fastexcel.read_excel(data)
         if stream.sheet is not None and stream.sheet not in book.sheet_names:
@@ -38,6 +44,13 @@ def read_workbook(stream: Stream, schema: Schema, reading: Reading) -> Table:
     except fastexcel.FastExcelError as error:
         raise InputError(f"{stream.name}: is not valid xlsx: {printable(error)}") from None
     cells = _restore_digits(sheets[title], exact)
+    layout = reading.inputs.layout
+    if schema.is_edges and not layout and is_labelled_matrix(stream.name, _first_rows(cells)):
+        layout = "matrix"
+    if schema.is_edges and layout in FOLDED:
+        table = unfold(stream.name, layout, [as_lists(cells)], reading)
+        table.unit, table.is_sheet = "row", True
+        return table
     top = find_top(stream.name, _first_rows(cells), schema, reading)
     body = cells.slice(top.skipped)
     first = _first_rows(body)[:1] if not top.skipped else []
@@ -48,31 +61,46 @@ def read_workbook(stream: Stream, schema: Schema, reading: Reading) -> Table:
         body = body.select(*kept, LINE, fault.alias(FAULT))
     else:
         body = body.select(*kept, LINE).filter(pl.any_horizontal(pl.col(kept).is_not_null()))
-    form = f"sheet {shown(title)}"
-    return Table(
-        stream.name, form, top.header, iter([body]), "row", first_cells=first[0] if first else []
-    )
+    table = Table(stream.name, f"sheet {shown(title)}", top.header, iter([body]), "row")
+    table.first_cells, table.is_sheet = first[0] if first else [], True
+    return table
 
 
-def _check_size(stream: Stream, packed: int) -> None:
-    """The parser unpacks without limit, and lays a sheet out as a full grid."""
+def _check_size(stream: Stream, packed: int) -> bool:
+    """The parser unpacks without limit, and lays a sheet out as a full grid.
+
+    Returns whether any cell holds an error.
+    """
     archive = stream.workbook
     assert archive is not None
     size = sum(member.file_size for member in archive.filelist)
     check_expansion(stream.name, packed, size)
     check_document(stream.name, size)
+    has_errors = False
     for member in archive.namelist():
         # Reading to the end also proves the stated size, by the checksum.
         with open_member(stream.name, archive, member) as part:
             columns, rows, block = 0, 0, b""
             while more := part.read(2**20):
                 block = block[-500:] + more
+                has_errors = has_errors or _ERROR.search(block) is not None
                 if found := _CELL.findall(block):
                     letters, numbers = zip(*found, strict=True)
                     columns = max(columns, *map(_column_number, set(letters)))
                     rows = max(rows, *map(int, numbers))
         if columns * rows > limits.SHEET_CELLS:
             raise InputError(f"{stream.name}: a sheet spans over {limits.SHEET_CELLS:,} cells")
+    return has_errors
+
+
+def _with_errors_as_text(stream: Stream) -> bytes:
+    """The parser takes #DIV/0! for an empty cell, so such cells are retyped as text."""
+    archive, copy = stream.workbook, io.BytesIO()
+    assert archive is not None
+    with zipfile.ZipFile(copy, "w") as out:
+        for member in dict.fromkeys(archive.namelist()):
+            out.writestr(member, _ERROR.sub(rb'\1"str"', archive.read(member)))
+    return copy.getvalue()
 
 
 def _column_number(letters: bytes) -> int:

@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from ....core.base.arrays import Ints
 from ....core.base.errors import InputError
-from ....core.base.parsing import parse
-from ....core.model.dataset import Dataset, Edges
-from ....core.model.events import DEFAULT, AddUser
+from ....core.model.dataset import Dataset
+from ....core.model.events import DEFAULT
+from ....core.model.fit import Fit
 from ....core.model.settings import Settings, check_declared, check_shares
-from ..base.inputs import File
+from ..base.inputs import File, Inputs
 from ..base.lazy import pl
-from ..base.reading import Reading, counted, listed, printable, shown
+from ..base.reading import Reading, counted, listed, shown
 from ..base.results import Loaded
-from ..base.schemas import ACTIVITIES, CHECKINS, EDGES, LOCATIONS, USERS
+from ..base.schemas import ACTIVITIES, CHECKINS, EDGES, FACTORS, LOCATIONS, USERS
 from ..base.table import Table
 from ..formats.detection import open_table
 from ..tables.edge_rows import EdgeReader, EdgeRows
 from ..tables.lookalikes import warn_of_lookalikes
 from ..tables.numbering import Numbering
-from ..tables.rows import Columns, Rows
+from .manifest import read_manifest
 from .memberships import MembershipReader
-from .merging import merge_layer
+from .merging import fill_from_fit, merge_layer
 from .places import PlaceReader
+from .users import UserReader
 
 Source = File | Table
 VENUE = "venue"
@@ -50,33 +52,72 @@ class Builder:
         self._settings = settings
         self._reading = reading
         self._users = Numbering()
-        self.edges = EdgeReader(self._users, settings, reading, timed=False)
-        self.memberships = MembershipReader(self._users, reading)
+        self._edges = EdgeReader(self._users, settings, reading, timed=False)
+        lapses = settings.window_seconds is not None
+        self._memberships = MembershipReader(self._users, reading, lapses)
         self._places = PlaceReader(self._users, reading)
+        self._people = UserReader(self._users, reading)
         self._rows: list[EdgeRows] = []
-        self._own_weights: dict[int, tuple[str, dict[str, float]]] = {}
         self._named: list[tuple[str, Ints]] = []
+        self._dataset = Dataset()
 
-    def read(self, sources: Sources, exported: bool = False) -> None:
+    def read_export(self, folder: File) -> None:
+        path, reading, inputs = Path(folder).expanduser(), self._reading, self._reading.inputs
+        manifest = read_manifest(path)
+
+        def present(name: str) -> list[Source]:
+            return [path / name] if name in manifest.files else []
+
+        for layer in manifest.layers:
+            self._edges.layer(layer)
+        for kind in manifest.activity_types:
+            self._memberships.declare(kind)
+        # The options describe the other files, and must not bend an export.
+        reading.inputs = Inputs(skip_bad_rows=inputs.skip_bad_rows, layout="edges")
+        reading.is_export = True
+        for source in present("users.csv"):
+            with open_table(source, USERS, reading) as table:
+                self._people.read(table, manifest.attributes or None)
+        self.read(
+            Sources(
+                edges=[(None, file) for file in present("edges.csv")],
+                activities=[(None, file) for file in present("activities.csv")],
+                locations=present("locations.csv"),
+            )
+        )
+        if (fit := manifest.fit) is not None:
+            self._dataset.fit = Fit(*msgspec.structs.astuple(fit))
+            for source in present("factors.csv"):
+                with open_table(source, FACTORS, reading) as table:
+                    self._people.read_factors(table, self._dataset.fit)
+        self._dataset.self_loops, self._dataset.clock = manifest.self_loops, manifest.clock
+        self._named.clear()
+        reading.inputs, reading.is_export = inputs, False
+
+    def read(self, sources: Sources) -> None:
         reading = self._reading
-        keep_zero = exported or reading.inputs.keep_zero_locations
+        keep_zero = reading.is_export or reading.inputs.keep_zero_locations
         for source in sources.users:
             with open_table(source, USERS, reading) as table:
-                self._read_users(table)
+                if (described := self._people.read(table)) is not None:
+                    self._named.append((table.name, described))
         for layer, source in sources.edges:
             with open_table(source, EDGES, reading) as table:
-                self._rows += self.edges.read(table, layer)
+                self._rows += self._edges.read(table, layer)
+                if table.node_values:
+                    nodes = self._users.numbers(pl.Series(table.users, dtype=pl.String))
+                    self._people.attributes.add_nodes(table, nodes)
                 if table.places is not None:
                     self._places.read_locations(table.places, LOCATIONS, keep_zero)
         for kind, source in sources.activities:
-            with open_table(source, ACTIVITIES, reading) as table:
-                self._named.append((table.name, self.memberships.read(table, kind)))
+            with open_table(source, self._memberships.schema(ACTIVITIES), reading) as table:
+                self._named.append((table.name, self._memberships.read(table, kind)))
         for source in sources.checkins:
             weights = self._settings.activity_weight
             is_apart = sources.activities or (isinstance(weights, dict) and VENUE in weights)
-            with open_table(source, CHECKINS, reading) as table:
+            with open_table(source, self._memberships.schema(CHECKINS), reading) as table:
                 kind = VENUE if is_apart else DEFAULT
-                users = self._places.read_checkins(table, self.memberships, kind)
+                users = self._places.read_checkins(table, self._memberships, kind)
                 self._named.append((table.name, users))
         for source in sources.locations:
             with open_table(source, LOCATIONS, reading) as table:
@@ -84,31 +125,31 @@ class Builder:
                     table, LOCATIONS.given(reading.inputs), keep_zero
                 )
                 self._named.append((table.name, users))
-        if exported:
-            self._named.clear()
 
     def finish(self) -> Loaded:
         reading = self._reading
-        if reading.inputs.min_rating is not None and not self.memberships.has_ratings:
+        if reading.inputs.min_rating is not None and not self._memberships.has_ratings:
             raise InputError(
                 "no --activities file has ratings; if one does, " + ACTIVITIES.advice("rating"),
                 "--min-rating",
             )
         if reading.inputs.node_ids is not None and not reading.saw_nodes:
             raise InputError("has no effect, since no edge file lists nodes", "--node-ids")
-        dataset = Dataset()
+        self._edges.check_options()
+        self._check_settings()
         self._check_overlap()
-        for number, layer in enumerate(self.edges.layers):
-            reading.progress("merging edges", number, len(self.edges.layers))
-            dataset.layers[layer], self_loops = self._merge(number, layer)
-            dataset.self_loops += self_loops
+        dataset = self._dataset
+        for number, layer in enumerate(self._edges.layers):
+            reading.progress("merging edges", number, len(self._edges.layers))
+            self._merge(number, layer)
         self._rows.clear()
         dataset.users = self._users.texts()
         warn_of_lookalikes(dataset.users, reading)
-        dataset.activities = self.memberships.finish()
+        dataset.attributes = self._people.attributes.finish(len(dataset.users))
+        dataset.activities, dataset.membership_times = self._memberships.finish()
         dataset.locations = self._places.finish()
         types = self._settings.type_weights(dataset.activities)
-        for user, (place, weights) in self._own_weights.items():
+        for user, (place, weights) in self._people.own_weights.items():
             for kind in weights:
                 check_declared(kind, types, place)
             check_shares(types | weights, place)
@@ -124,12 +165,29 @@ class Builder:
         reading.note("loaded", ", ".join(totals))
         return Loaded(dataset, *reading.told())
 
-    def _merge(self, number: int, layer: str) -> tuple[Edges, int]:
-        adds_up = self.edges.adds_up(layer)
-        edges, self_loops, repeats = merge_layer(
-            self._rows, number, adds_up, self._users, self._reading
+    def _check_settings(self) -> None:
+        settings, reading = self._settings, self._reading
+        if settings.model == "lt" and settings.threshold != Settings().threshold:
+            reading.warn(
+                "--threshold",
+                "is not a threshold of the model lt, where each user draws a random one; it only "
+                "tells the tree methods, such as pmia, which paths are too unlikely to keep",
+            )
+        if reading.inputs.date_order is not None and settings.window_seconds is None:
+            reading.note("--date-order", "the network's own times count only under --window")
+
+    def _merge(self, number: int, layer: str) -> None:
+        adds_up, dataset = self._edges.adds_up(layer), self._dataset
+        edges, self_loops, repeats, times = merge_layer(
+            self._rows, number, adds_up, self._users, self._reading, self._settings.window_seconds
         )
+        dataset.layers[layer] = edges
+        dataset.self_loops += self_loops
+        if times is not None:
+            dataset.edge_times[layer] = times
         told = [counted(len(edges.sources), "directed edge")]
+        if not adds_up and (fitted := fill_from_fit(edges, dataset.fit, layer)):
+            told.append(f"{fitted:,} got the fitted model's probability")
         if repeats:
             told.append(f"merged {counted(repeats, 'repeat')}" + ", adding weights" * adds_up)
         if self_loops:
@@ -142,33 +200,6 @@ class Builder:
                 "--undirected doubles every weight",
             )
         self._reading.note(f"layer {shown(layer)}", "; ".join(told))
-        return edges, self_loops
-
-    def _read_users(self, table: Table) -> None:
-        columns = Columns(table, USERS, self._reading)
-        count = len(self._users.numbers(pl.Series(table.users, dtype=pl.String)))
-        for chunk in filter(len, table.chunks):
-            rows = Rows(columns, chunk)
-            good = rows.good(*(rows.ids("user"), *map(rows.texts, {*columns.roles} - {"user"})))
-            good = good.with_columns(number=self._users.numbers(good["user"]))
-            count += len(good)
-            if "activity_weights" in columns:
-                for user, text, line, number in good.drop_nulls().iter_rows():
-                    self._own_weight(table, f"{table.unit} {line}", user, number, text)
-        self._reading.note(table.name, counted(count, "row"))
-
-    def _own_weight(self, table: Table, place: str, user: str, number: int, text: str) -> None:
-        try:
-            event = {"user": user, "activity_weights": msgspec.json.decode(text)}
-            weights = parse(event, AddUser).activity_weights
-        except (msgspec.MsgspecError, RecursionError):
-            reason = f'activity_weights {shown(text)} is not JSON such as {{"club": 0.3}}'
-            self._reading.bad_rows(table.name, place, reason)
-        except InputError as error:
-            self._reading.bad_rows(table.name, place, printable(error))
-        else:
-            if weights:
-                self._own_weights[number] = (f"{table.name}, {place}", weights)
 
     def _check_overlap(self) -> None:
         """Files that number their users differently load without error, and mean nothing."""

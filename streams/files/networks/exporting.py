@@ -2,43 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
 import msgspec
 
+from ....core.base.arrays import Floats
 from ....core.base.errors import InputError
 from ....core.model.dataset import Dataset
 from ..base.inputs import File
 from ..base.lazy import pl
 from ..base.reading import printable
+from ..base.titles import spellings
 from ..text.formulas import guard
-from .builder import Sources
+from .manifest import FILE_NAME, FORMAT, Manifest
 
-FORMAT = 1
-_MANIFEST = "network.json"
 _CHUNK_ROWS = 2**20
-
-
-class Manifest(msgspec.Struct, kw_only=True):
-    """What tables cannot say. It is written last, so a folder that has it is complete."""
-
-    format: int
-    files: list[str] = []
-    layers: list[str] = []
-    activity_types: list[str] = []
-    self_loops: int = 0
+_PLAIN_TITLE = re.compile(r"[^\W\d_](?:[\w .-]{0,60}\w)?")
 
 
 def export(dataset: Dataset, folder: File) -> list[Path]:
     """Write a network into a new or empty folder, which `Inputs(folder=...)` loads again."""
     folder = Path(folder)
     users = pl.Series("user", dataset.users, pl.String)
-    located = dataset.locations
+    located, kinds = dataset.locations, _kinds(dataset)
+    has_times = dataset.edge_times or dataset.membership_times or dataset.clock is not None
     tables = {
-        "users.csv": _users(dataset, users),
+        "users.csv": _users(dataset, users, kinds),
         "edges.csv": _edges(dataset, users),
         "activities.csv": _activities(dataset, users),
         "locations.csv": iter(
@@ -48,6 +41,7 @@ def export(dataset: Dataset, folder: File) -> list[Path]:
                 )
             ]
         ),
+        "factors.csv": _factors(dataset, users),
     }
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -55,43 +49,17 @@ def export(dataset: Dataset, folder: File) -> list[Path]:
             raise InputError(f"{printable(folder)}: is not empty; export into a new folder")
         files = [name for name, frames in tables.items() if _write_table(folder / name, frames)]
         manifest = Manifest(
-            format=FORMAT,
+            format=FORMAT if kinds or dataset.fit or has_times else 1,
             files=files,
             layers=list(dataset.layers),
             activity_types=list(dataset.activities),
             self_loops=dataset.self_loops,
+            attributes=kinds,
+            fit=None if dataset.fit is None else dataset.fit.event(),
+            clock=dataset.clock,
         )
-        (folder / _MANIFEST).write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
-    return [folder / name for name in (*files, _MANIFEST)]
-
-
-def open_export(folder: File) -> tuple[Sources, Manifest]:
-    """The files of an export."""
-    path = Path(folder).expanduser()
-    try:
-        manifest = msgspec.json.decode((path / _MANIFEST).read_bytes(), type=Manifest)
-    except (OSError, msgspec.MsgspecError, UnicodeError):
-        raise InputError(
-            f"{printable(path)} has no readable {_MANIFEST}, so it is not a complete export",
-            "--folder",
-        ) from None
-    if manifest.format != FORMAT:
-        raise InputError(
-            f"{printable(path)} has format {manifest.format}, and this version reads {FORMAT}; "
-            "upgrade seedstream",
-            "--folder",
-        )
-
-    def present(name: str) -> list[Path]:
-        return [path / name] if name in manifest.files else []
-
-    sources = Sources(
-        users=[*present("users.csv")],
-        edges=[(None, file) for file in present("edges.csv")],
-        activities=[(None, file) for file in present("activities.csv")],
-        locations=[*present("locations.csv")],
-    )
-    return sources, manifest
+        (folder / FILE_NAME).write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
+    return [folder / name for name in (*files, FILE_NAME)]
 
 
 @contextmanager
@@ -117,27 +85,73 @@ def _write_table(path: Path, frames: Iterator[pl.DataFrame]) -> bool:
     return True
 
 
-def _users(dataset: Dataset, users: pl.Series) -> Iterator[pl.DataFrame]:
-    frame = users.to_frame()
+def _users(dataset: Dataset, users: pl.Series, kinds: dict[str, str]) -> Iterator[pl.DataFrame]:
+    columns = [users]
     if own := dataset.activity_weights:
-        texts = [
-            msgspec.json.encode(own[user]).decode() if user in own else None
-            for user in range(len(users))
-        ]
-        frame = frame.with_columns(activity_weights=pl.Series(texts, dtype=pl.String))
-    yield frame
+        columns.append(_as_json([own.get(user) for user in range(len(users))], "activity_weights"))
+    for at, (name, kind) in enumerate(kinds.items(), 1):
+        column = dataset.attributes.columns[name]
+        # The manifest has the name. The title must only be harmless, and no role's.
+        is_taken = not spellings(name).isdisjoint({"user", "activityweights", "op", "attribute"})
+        is_fit = _PLAIN_TITLE.fullmatch(name) and not is_taken and not name.startswith("attribute ")
+        title = name if is_fit else f"attribute {at}"
+        if kind == "number":
+            numbers = pl.Series(title, column.numbers(len(users)), nan_to_null=True)
+            is_whole = ((numbers == numbers.round()) & (numbers.abs() <= 2**53)).all()
+            columns.append(numbers.cast(pl.Int64) if is_whole else numbers)
+        elif kind == "text":
+            labels = pl.Series(title, [*column.labels, None], pl.String)
+            columns.append(labels.gather(column.codes(len(users))))
+        else:
+            columns.append(_as_json(column.values(len(users)), title))
+    yield from pl.DataFrame(columns).iter_slices(_CHUNK_ROWS)
+
+
+def _kinds(dataset: Dataset) -> dict[str, str]:
+    """How each attribute is written. An empty cell could not tell empty text from none."""
+    return {
+        name: column.kind if column.kind in ("number", "text") and column.code("") < 0 else "json"
+        for name, column in sorted(dataset.attributes.columns.items())
+    }
+
+
+def _as_json(values: Sequence[object], title: str) -> pl.Series:
+    texts = [None if value is None else msgspec.json.encode(value).decode() for value in values]
+    return pl.Series(title, texts, pl.String)
+
+
+def _factors(dataset: Dataset, users: pl.Series) -> Iterator[pl.DataFrame]:
+    if dataset.fit is not None:
+        influence, susceptibility = dataset.fit.factors(len(users))
+        factors = {"user": users, "influence": influence, "susceptibility": susceptibility}
+        frame = pl.DataFrame(factors, nan_to_null=True)
+        yield frame.filter(pl.any_horizontal(pl.exclude("user").is_not_null()))
 
 
 def _edges(dataset: Dataset, users: pl.Series) -> Iterator[pl.DataFrame]:
     for layer, edges in dataset.layers.items():
         for start in range(0, len(edges.sources), _CHUNK_ROWS):
-            sources, targets, weights = (column[start : start + _CHUNK_ROWS] for column in edges)
+            rows = slice(start, start + _CHUNK_ROWS)
+            sources, targets, weights = (column[rows] for column in edges)
             ends = {"source": users.gather(sources), "target": users.gather(targets)}
-            yield pl.DataFrame({**ends, "weight": weights.astype(float), "layer": layer})
+            frame = pl.DataFrame({**ends, "weight": weights.astype(float), "layer": layer})
+            yield _with_times(frame, dataset.edge_times, layer, rows)
 
 
 def _activities(dataset: Dataset, users: pl.Series) -> Iterator[pl.DataFrame]:
     for kind, members in dataset.activities.items():
-        names = pl.Series(members.names, dtype=pl.String).gather(members.activities)
-        frame = pl.DataFrame({"user": users.gather(members.users), "activity": names})
-        yield frame.with_columns(type=pl.lit(kind))
+        names = pl.Series(members.names, dtype=pl.String)
+        for start in range(0, len(members.users), _CHUNK_ROWS):
+            rows = slice(start, start + _CHUNK_ROWS)
+            joined = names.gather(members.activities[rows])
+            frame = pl.DataFrame({"user": users.gather(members.users[rows]), "activity": joined})
+            frame = frame.with_columns(type=pl.lit(kind))
+            yield _with_times(frame, dataset.membership_times, kind, rows)
+
+
+def _with_times(
+    frame: pl.DataFrame, times: dict[str, Floats], name: str, rows: slice
+) -> pl.DataFrame:
+    if name in times:
+        return frame.with_columns(time=pl.Series(times[name][rows], nan_to_null=True))
+    return frame.with_columns(time=pl.lit(None, pl.Float64)) if times else frame

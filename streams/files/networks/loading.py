@@ -11,11 +11,11 @@ from ....core.model.settings import Settings
 from ..base.inputs import Inputs, flag
 from ..base.reading import Reading, printable, shown
 from ..base.results import Loaded
-from ..formats.frames import read_frame
+from ..base.table import Table
+from ..formats.frames import is_labelled_square, read_frame
 from ..formats.graphs import Graph, add_networkx
 from ..formats.matrices import read_sparse
 from .builder import Builder, Source, Sources
-from .exporting import open_export
 
 # The files that each option acts on.
 _NEEDS = {
@@ -23,6 +23,9 @@ _NEEDS = {
     "reverse": ("edges",),
     "edge_columns": ("edges",),
     "first_row": ("edges",),
+    "layout": ("edges",),
+    "min_weight": ("edges",),
+    "user_columns": ("users",),
     "activity_columns": ("activities",),
     "location_columns": ("locations",),
     "checkin_columns": ("checkins",),
@@ -41,7 +44,8 @@ def load(inputs: Inputs, settings: Settings, progress: Progress = silent) -> Loa
 def from_networkx(graph: Any, settings: Settings, inputs: Inputs | None = None) -> Loaded:
     """A node's user id is `str(node)`, and `labels` leads back from it.
 
-    Edges may have `weight` and `layer` attributes, and nodes `lat` and `lon`.
+    Edges may have `weight` and `layer` attributes, and nodes `lat` and `lon`. The nodes' other
+    attributes become the users'.
     """
     if not hasattr(graph, "is_directed"):
         raise InputError(f"must be a networkx graph, not {type(graph).__name__}", "graph")
@@ -83,13 +87,21 @@ def from_frames(
     `edges` and `activities` may also map each layer or type to a frame.
     """
 
+    def table(role: str, name: str, frame: Any) -> Table:
+        may_be_matrix = role == "edges" and (inputs or Inputs()).layout in (None, "matrix")
+        if may_be_matrix and is_labelled_square(frame):
+            matrix = read_sparse(frame.fillna(0).to_numpy(float), list(frame.index))
+            matrix.name, matrix.layout = name, "matrix"
+            return matrix
+        return read_frame(name, frame)
+
     def one(role: str, frame: Any) -> list[Source]:
-        return [] if frame is None else [read_frame(role, frame)]
+        return [] if frame is None else [table(role, role, frame)]
 
     def named(role: str, frames: Any) -> list[tuple[str | None, Source]]:
         if isinstance(frames, Mapping) and all(hasattr(f, "columns") for f in frames.values()):
-            return [(str(key), read_frame(f"{role} {shown(key)}", frames[key])) for key in frames]
-        return [(None, table) for table in one(role, frames)]
+            return [(str(key), table(role, f"{role} {shown(key)}", frames[key])) for key in frames]
+        return [(None, each) for each in one(role, frames)]
 
     sources = Sources(
         one("users", users),
@@ -109,21 +121,12 @@ def _build(sources: Sources, settings: Settings, reading: Reading) -> Loaded:
         if (file := getattr(inputs, role)) is not None:
             getattr(sources, role).append(file)
     for option, roles in _NEEDS.items():
-        if getattr(inputs, option) and not any(getattr(sources, role) for role in roles):
+        value = getattr(inputs, option)
+        is_given = value is not None if option == "min_weight" else bool(value)
+        if is_given and not any(getattr(sources, role) for role in roles):
             raise InputError(f"has no effect without {flag(roles[0])}", flag(option))
     builder = Builder(settings, reading)
     if inputs.folder is not None:
-        # The options describe the other files, and must not bend an export.
-        reading.inputs = Inputs(skip_bad_rows=inputs.skip_bad_rows)
-        exported, manifest = open_export(inputs.folder)
-        for layer in manifest.layers:
-            builder.edges.layer(layer)
-        for kind in manifest.activity_types:
-            builder.memberships.declare(kind)
-        builder.read(exported, exported=True)
-        reading.inputs = inputs
+        builder.read_export(inputs.folder)
     builder.read(sources)
-    loaded = builder.finish()
-    if inputs.folder is not None:
-        loaded.dataset.self_loops += manifest.self_loops
-    return loaded
+    return builder.finish()

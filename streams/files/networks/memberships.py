@@ -5,26 +5,43 @@ from __future__ import annotations
 import numpy as np
 
 from ....core.base import limits
-from ....core.base.arrays import Ints
+from ....core.base.arrays import Floats, Ints
 from ....core.base.errors import InputError
 from ....core.base.parsing import identifier
 from ....core.model.dataset import Memberships
 from ....core.model.events import DEFAULT
 from ..base.lazy import pl
 from ..base.reading import Reading, counted, shown
-from ..base.schemas import ACTIVITIES
+from ..base.schemas import ACTIVITIES, Schema
 from ..base.table import Table
+from ..tables.list_cells import spread_lists
 from ..tables.numbering import Numbering
 from ..tables.rows import Columns, Rows
+from ..tables.times import TimeColumn
 from .merging import find_repeats
 
 
 class MembershipReader:
-    def __init__(self, users: Numbering, reading: Reading) -> None:
+    def __init__(self, users: Numbering, reading: Reading, lapses: bool) -> None:
+        """Times are read only where ties lapse, and from an export."""
+        self._lapses = lapses
+        self._times: dict[str, list[Floats]] = {}
         self._users = users
         self._reading = reading
         self._types: dict[str, tuple[Numbering, list[Ints]]] = {}
         self.has_ratings = False
+
+    def schema(self, plain: Schema) -> Schema:
+        """The schema of activities or check-ins, with a time if that has a use."""
+        return plain.with_time() if self._lapses or self._reading.is_export else plain
+
+    def check_times(self, columns: Columns, schema: Schema) -> None:
+        if self._lapses and columns.roles and "time" not in columns and not self._reading.is_export:
+            self._reading.warn(
+                columns.table.name,
+                "has no times, so its memberships never lapse under --window; if a column holds "
+                f"them, {schema.advice('time')}",
+            )
 
     def declare(self, kind: str) -> None:
         if kind not in self._types:
@@ -36,15 +53,22 @@ class MembershipReader:
                 )
             self._types[identifier(kind, "type")] = (Numbering(), [np.empty((2, 0), np.int32)])
 
-    def add(self, kind: str, users: Ints, activities: pl.Series) -> None:
+    def add(self, kind: str, rows: pl.DataFrame, role: str) -> None:
+        """`rows` has the number of a user, an activity under `role`, and perhaps a time."""
         self.declare(kind)
         names, pairs = self._types[kind]
-        pairs.append(np.stack([users, names.numbers(activities)]))
+        pairs.append(np.stack([rows["user"].to_numpy(), names.numbers(rows[role])]))
+        times = rows["time"].to_numpy() if "time" in rows else np.broadcast_to(np.nan, len(rows))
+        self._times.setdefault(kind, []).append(times)
 
     def read(self, table: Table, kind: str | None) -> Ints:
         """`kind` overrides a type column. Returns the user of every row, however it is rated."""
         reading, least = self._reading, self._reading.inputs.min_rating
-        columns = Columns(table, ACTIVITIES.given(reading.inputs), reading)
+        columns = Columns(table, self.schema(ACTIVITIES).given(reading.inputs), reading)
+        self.check_times(columns, ACTIVITIES)
+        roles = ("user", "activity")
+        has_lists = not reading.is_export and spread_lists(columns, roles, ACTIVITIES.plurals)
+        times = TimeColumn(reading.inputs.date_order)
         if kind is not None and columns.roles.pop("type", None) is not None:
             reading.note(table.name, f"all rows get the type {shown(kind)}, whatever the file says")
         if "type" not in columns:
@@ -54,21 +78,23 @@ class MembershipReader:
         named, low = [np.empty(0, np.int32)], 0
         for chunk in filter(len, table.chunks):
             rows = Rows(columns, chunk)
-            values = [rows.ids("user"), rows.ids("activity")]
+            values = [rows.ids("user"), rows.ids("activity", required=not has_lists)]
             if "type" in columns:
                 values.append(rows.ids("type", required=False).fill_null(DEFAULT))
             if filters:
                 values.append(ratings := rows.numbers("rating"))
                 rows.reject(ratings.is_null(), lambda _: "has no rating, which --min-rating needs")
+            if "time" in columns:
+                values.append(times.parse_ties(rows))
             good = rows.good(*values)
             named.append(self._users.numbers(good["user"]))
-            good = good.with_columns(user=named[-1])
+            good = good.with_columns(user=named[-1]).drop_nulls("activity")
             if "type" not in columns:
                 good = good.with_columns(type=pl.lit(kind or DEFAULT))
             for (name,), group in good.group_by("type", maintain_order=True):
                 kept = group.filter(pl.col("rating") >= least) if filters else group
                 low += len(group) - len(kept)
-                self.add(name, kept["user"].to_numpy(), kept["activity"])
+                self.add(name, kept, "activity")
         users = np.concatenate(named)
         told = counted(len(users), "row")
         if filters:
@@ -78,11 +104,16 @@ class MembershipReader:
         reading.note(table.name, told)
         return users
 
-    def finish(self) -> dict[str, Memberships]:
-        activities = {}
+    def finish(self) -> tuple[dict[str, Memberships], dict[str, Floats]]:
+        """By type: the memberships, and the latest time of each if any has one."""
+        activities, latest = {}, {}
         for kind, (names, pairs) in self._types.items():
             users, joined = np.concatenate(pairs, axis=1)
-            repeats = find_repeats(users, joined).later
+            repeats, first = find_repeats(users, joined)
+            if not all(np.isnan(each).all() for each in self._times.get(kind, [])):
+                times = np.concatenate(self._times[kind])
+                np.fmax.at(times, first, times[repeats])
+                latest[kind] = np.delete(times, repeats)
             members = Memberships(
                 np.delete(users, repeats), np.delete(joined, repeats), names.texts()
             )
@@ -92,4 +123,4 @@ class MembershipReader:
             merged = f"; merged {counted(len(repeats), 'repeat')}" if len(repeats) else ""
             self._reading.note(f"activity type {shown(kind)}", told + merged)
             activities[kind] = members
-        return activities
+        return activities, latest

@@ -14,6 +14,7 @@ from ..base.schemas import CHECKINS, LOCATIONS, Schema
 from ..base.table import LINE, Table
 from ..tables.numbering import Numbering
 from ..tables.rows import Columns, Rows
+from ..tables.times import TimeColumn
 from .memberships import MembershipReader
 
 
@@ -27,7 +28,7 @@ class PlaceReader:
 
     def read_locations(self, table: Table, schema: Schema, keep_zero: bool) -> Ints:
         """Returns the user of every row."""
-        rows = self._rows(table, schema)
+        rows = self._rows(Columns(table, schema, self._reading))
         known = self._known(table, rows, keep_zero)
         places = known.unique("user", keep="last", maintain_order=True)
         if len(known) > len(places) and (moves := len(known.unique()) - len(places)):
@@ -42,12 +43,13 @@ class PlaceReader:
     def read_checkins(self, table: Table, memberships: MembershipReader, kind: str) -> Ints:
         """Of places visited equally often, the one listed first wins."""
         inputs = self._reading.inputs
-        rows = self._rows(table, CHECKINS.given(inputs))
+        columns = Columns(table, memberships.schema(CHECKINS).given(inputs), self._reading)
+        memberships.check_times(columns, CHECKINS)
+        rows = self._rows(columns)
         known = self._known(table, rows, inputs.keep_zero_locations)
         place = pl.struct("lat", "lon")
         if "venue" in rows.columns:
-            visits = rows.drop_nulls("venue")
-            memberships.add(kind, visits["user"].to_numpy(), visits["venue"])
+            memberships.add(kind, rows.drop_nulls("venue"), "venue")
             # A venue's coordinates vary from one visit to the next.
             unnamed = pl.col("venue").is_null()
             place = pl.struct("venue", *(pl.when(unnamed).then(axis) for axis in ("lat", "lon")))
@@ -65,12 +67,14 @@ class PlaceReader:
         users, lats, lons = (column.to_numpy(writable=True) for column in places)
         return Locations(users, lats, lons)
 
-    def _rows(self, table: Table, schema: Schema) -> pl.DataFrame:
-        columns = Columns(table, schema, self._reading)
-        frames = [self._checked(columns, chunk) for chunk in table.chunks if len(chunk)]
+    def _rows(self, columns: Columns) -> pl.DataFrame:
+        times = TimeColumn(self._reading.inputs.date_order)
+        frames = [
+            self._checked(columns, chunk, times) for chunk in filter(len, columns.table.chunks)
+        ]
         return pl.concat(frames) if frames else _no_rows()
 
-    def _checked(self, columns: Columns, chunk: pl.DataFrame) -> pl.DataFrame:
+    def _checked(self, columns: Columns, chunk: pl.DataFrame, times: TimeColumn) -> pl.DataFrame:
         rows = Rows(columns, chunk)
         users = rows.ids("user")
         lats, lons = (rows.numbers(axis, small=True, blanks=True) for axis in ("lat", "lon"))
@@ -80,7 +84,8 @@ class PlaceReader:
             lambda row: _off_the_globe(lats[row] or 0, lons[row] or 0, "venue" in columns),
         )
         venues = [rows.ids("venue", required=False)] if "venue" in columns else []
-        good = rows.good(users, lats, lons, *venues).drop(LINE)
+        moments = [times.parse_ties(rows)] if "time" in columns else []
+        good = rows.good(users, lats, lons, *venues, *moments).drop(LINE)
         return good.with_columns(user=self._users.numbers(good["user"]))
 
     def _known(self, table: Table, rows: pl.DataFrame, keep_zero: bool) -> pl.DataFrame:

@@ -22,7 +22,7 @@ from ..tables.lookalikes import warn_of_lookalikes
 from ..tables.numbering import Numbering
 from .merging import merge_layer
 
-_Row = tuple[float, int, int, int, float, bool]
+_Row = tuple[float, int, int, int, float, bool, bool]
 _STEP = 2**14
 
 
@@ -48,6 +48,7 @@ def replay(
     for layer, file in inputs.edges:
         with open_table(file, EDGES, reading) as table:
             parts += reader.read(table, layer)
+    reader.check_options()
     adds_up = [reader.adds_up(layer) for layer in reader.layers]
     for number, adds in enumerate(adds_up):  # So that nothing is sent from a file that cannot load.
         merge_layer(parts, number, adds, users, reading)
@@ -60,8 +61,10 @@ def replay(
 def _in_time_order(parts: list[EdgeRows]) -> Iterator[_Row]:
     if not parts:
         return
-    pieces = [(p.times, *p.ends.T, p.layers, p.weights, p.both_ways) for p in parts]
+    pieces = [(p.times, *p.ends.T, p.layers, p.weights, p.both_ways, p.is_edge) for p in parts]
     columns = [np.concatenate(column) for column in zip(*pieces, strict=True)]
+    if (timeless := np.isnan(columns[0])).any():  # Rows that only name a user.
+        columns[0][timeless] = 0 if timeless.all() else np.nanmin(columns[0])
     order = np.argsort(columns[0], kind="stable")
     for start in range(0, len(order), _STEP):
         rows = order[start : start + _STEP]
@@ -77,19 +80,20 @@ def _events(
 ) -> Iterator[tuple[float, Event]]:
     # (source, target, layer) to (time of its latest row, weight), the longest unseen first.
     live: OrderedDict[tuple[int, int, int], tuple[float, float]] = OrderedDict()
-    for time, first, second, layer, weight, both_ways in rows:
+    for time, first, second, layer, weight, both_ways, is_edge in rows:
         while window is not None and live:
             (source, target, old_layer), (seen, _) = next(iter(live.items()))
             if seen + window > time:
                 break
             live.popitem(last=False)
             yield seen + window, RemoveEdge(users[source], users[target], layers[old_layer])
-        if first == second:
-            yield time, AddUser(users[first])
+        if first == second or not is_edge:
+            yield from ((time, AddUser(users[user])) for user in dict.fromkeys((first, second)))
             continue
         for source, target in [(first, second), (second, first)][: 1 + both_ways]:
             total = weight
             if (before := live.pop((source, target, layer), None)) is not None:
                 total = before[1] + weight if adds_up[layer] else before[1]
             live[source, target, layer] = (time, total)
-            yield time, AddEdge(users[source], users[target], layers[layer], total)
+            given = None if math.isnan(total) else total
+            yield time, AddEdge(users[source], users[target], layers[layer], given)

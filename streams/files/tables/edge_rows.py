@@ -14,13 +14,20 @@ from ....core.model.events import DEFAULT
 from ....core.model.settings import Settings
 from ..base.lazy import pl
 from ..base.reading import Reading, counted, shown
-from ..base.schemas import EDGES, FOLLOWERS, spellings
+from ..base.schemas import EDGES, FOLLOWERS, Schema
 from ..base.table import LINE, Table
-from .columns import DIRECTIONS
-from .first_rows import are_counts, stated_counts, warn_of_lone_words
+from ..base.titles import spellings
+from ..text.unfolding import FOLDED, unfold_table
+from .contents import DIRECTIONS
+from .doubts import check_edges
+from .first_rows import are_counts, check_lone_row, stated_counts
+from .list_cells import spread_lists
 from .numbering import Numbering
 from .rows import Columns, Rows
 from .times import TimeColumn, looks_like_days
+from .weights import WeightColumn
+
+_ENDS = ("source", "target")
 
 
 @dataclass
@@ -32,30 +39,35 @@ class EdgeRows:
     ends: Ints
     """A (source, target) pair for each row, already turned round if the user asked."""
     weights: Floats
+    """NaN where the fitted model is to give one."""
     layers: Ints
     both_ways: Bools
     lines: Array
     times: Floats
+    """NaN where there is none, or it was not read."""
+    is_edge: Bools
+    """False for a row that only names its users."""
 
 
 class EdgeReader:
     """Reads edge tables that share their users and layers."""
 
     def __init__(self, users: Numbering, settings: Settings, reading: Reading, timed: bool) -> None:
+        """A reader that is `timed` needs a time on every row. Others read times for a window."""
         self.layers: list[str] = []
-        self._users = users
-        self._settings = settings
-        self._reading = reading
-        self._timed = timed
-        self._unweighted = 0
+        self.has_weights = False
+        self.users = users
+        self.settings = settings
+        self.reading = reading
+        self.timed = timed
 
     def adds_up(self, layer: str) -> bool:
-        return self._settings.rule(layer).name != "given"
+        return not self.settings.rule(layer).direct
 
     def layer(self, name: str) -> int:
         """The number of a layer, which must have a probability rule."""
         if name not in self.layers:
-            self._settings.rule(identifier(name, "layer"))
+            self.settings.rule(identifier(name, "layer"))
             if len(self.layers) == limits.LAYERS:
                 raise InputError(
                     f"{shown(name)} would pass the limit of {limits.LAYERS} layers; if that column "
@@ -67,7 +79,42 @@ class EdgeReader:
 
     def read(self, table: Table, layer: str | None) -> list[EdgeRows]:
         """`layer` overrides a layer column. Users get their numbers here."""
-        reading = self._reading
+        reading = self.reading
+        table = self._prepared(table)
+        schema = EDGES.given(reading.inputs)
+        width = len(table.sample())
+        counts = stated_counts(table, reading)
+        first = table.take_first_row() if counts and table.sample()[0][1:] else None
+        rows = _TableReader(self, table, schema, layer)
+        parts = [rows.part(chunk) for chunk in table.chunks if len(chunk)]
+        if counts and first is not None:
+            ends = [part.ends.ravel() for part in parts]
+            if are_counts(table, counts, width, ends, self.users, reading):
+                reading.note(table.name, "the first row counts users and edges")
+            else:
+                parts.insert(0, rows.part(first))
+        pairs = [part.ends for part in parts]
+        is_chosen = not schema.chosen.keys().isdisjoint(_ENDS)
+        check_edges(rows.columns, pairs, self.users, is_chosen)
+        if reading.inputs.first_row is None and table.header is None:
+            check_lone_row(table, pairs, reading)
+        self.users.numbers(pl.Series(table.users, dtype=pl.String))
+        for part in parts:
+            part.ends = self.users.admit(part.ends.ravel()).reshape(-1, 2)
+            if reading.inputs.reverse:
+                part.ends = part.ends[:, ::-1]
+        self.has_weights |= "weight" in rows.columns or not parts
+        rows.tell(parts)
+        return parts
+
+    def check_options(self) -> None:
+        """To be called once all tables are read."""
+        if self.reading.inputs.min_weight is not None and not self.has_weights:
+            advice = "no edge file has weights; if one does, " + EDGES.advice("weight")
+            raise InputError(advice, "--min-weight")
+
+    def _prepared(self, table: Table) -> Table:
+        reading, layout = self.reading, self.reading.inputs.layout
         if table.bipartite:
             raise InputError(
                 f"{table.name}: links two kinds of node, each with ids of its own; "
@@ -75,49 +122,105 @@ class EdgeReader:
             )
         if table.undirected and reading.inputs.reverse:
             reading.warn(table.name, "declares itself undirected, so --reverse changes nothing")
-        schema = EDGES.given(reading.inputs)
-        width = len(table.sample())
-        counts = stated_counts(table, reading)
-        first = table.take_first_row() if counts and table.sample()[0][1:] else None
-        columns = Columns(table, schema, reading)
-        if self._timed and columns.roles and "time" not in columns:
+        if layout in (None, "edges") or table.layout:
+            return table
+        if table.is_graph:
+            reading.warn(table.name, f"is {table.form}, so --layout was not used for it")
+            return table
+        return unfold_table(table, layout, reading) if layout in FOLDED else table
+
+
+class _TableReader:
+    """Turns the chunks of one table into rows, and then says what it understood."""
+
+    def __init__(self, reader: EdgeReader, table: Table, schema: Schema, layer: str | None) -> None:
+        reading = reader.reading
+        self._reader = reader
+        self.columns = columns = Columns(table, schema, reading)
+        if reader.timed and columns.roles and "time" not in columns:
             raise InputError(f"{table.name}: has no column of times; {schema.advice('time')}")
         if layer is not None and columns.roles.pop("layer", None) is not None:
             reading.note(
                 table.name, f"all edges go to layer {shown(layer)}, whatever the file says"
             )
-        if "layer" not in columns:
-            self.layer(layer := layer or DEFAULT)
-        self._unweighted = 0
-        times = TimeColumn(reading.inputs.date_order)
-        parts = [self._part(columns, chunk, layer, times) for chunk in table.chunks if len(chunk)]
-        if counts and first is not None:
-            ends = [part.ends.ravel() for part in parts]
-            if are_counts(table, counts, width, ends, self._users, reading):
-                reading.note(table.name, "the first row counts users and edges")
-            else:
-                parts.insert(0, self._part(columns, first, layer, times))
-        self._users.numbers(pl.Series(table.users, dtype=pl.String))
-        for part in parts:
-            part.ends = self._users.admit(part.ends.ravel()).reshape(-1, 2)
-            if reading.inputs.reverse:
-                part.ends = part.ends[:, ::-1]
-        self._tell(columns, parts)
-        if reading.inputs.first_row is None and table.header is None:
-            warn_of_lone_words(table, [part.ends for part in parts], reading)
-        return parts
+        self._layer = None if "layer" in columns else layer or DEFAULT
+        if self._layer is not None:
+            reader.layer(self._layer)
+        listed = "target" if table.layout else spread_lists(columns, _ENDS, EDGES.plurals)
+        # Among records such as posts, many answer nobody.
+        self._has_records = (
+            listed is None
+            and schema.chosen.keys() >= {*_ENDS}
+            and len(table.header or ()) > len(columns.roles)
+            and not reading.inputs.skip_bad_rows
+        )
+        self._optional = _ENDS if self._has_records else (listed,)
+        self._lapses = reader.settings.window_seconds is not None
+        has_use = reader.timed or self._lapses or reading.is_export
+        self._times = (
+            TimeColumn(reading.inputs.date_order) if has_use and "time" in columns else None
+        )
+        self._weights = WeightColumn(columns, reader.settings)
+        self._lone = 0
 
-    def _part(
-        self, columns: Columns, chunk: pl.DataFrame, layer: str | None, times: TimeColumn
-    ) -> EdgeRows:
-        rows, table = Rows(columns, chunk), columns.table
-        values = [rows.ids("source"), rows.ids("target")]
-        if layer is None:
+    def part(self, chunk: pl.DataFrame) -> EdgeRows:
+        reader, table, inputs = self._reader, self.columns.table, self._reader.reading.inputs
+        good = self._checked(chunk)
+        if "weight" in good.columns:
+            edges = good.filter("is_edge") if "is_edge" in good.columns else good
+            self._weights.count(edges["weight"], good["light"].sum() if "light" in good else 0)
+            good = good.with_columns(pl.col("weight").fill_null(1.0))
+        if self._layer is None:
+            names = good["layer"].unique(maintain_order=True).to_list()
+            numbers = {name: reader.layer(name) for name in names}
+            good = good.with_columns(pl.col("layer").replace_strict(numbers, return_dtype=pl.Int32))
+        if inputs.undirected:
+            good = good.drop("direction", strict=False)
+
+        def column(role: str, otherwise: object) -> Array:
+            if role in good.columns:
+                return good[role].to_numpy()
+            return np.broadcast_to(np.array(otherwise), len(good))
+
+        layers = column("layer", 0 if self._layer is None else reader.layer(self._layer))
+        weights = column("weight", 1.0)
+        is_fitted = [reader.settings.rule(name).name == "learned" for name in reader.layers]
+        if "weight" not in good.columns and any(is_fitted):
+            weights = np.where(np.array(is_fitted)[layers], np.nan, 1.0)
+        return EdgeRows(
+            table.where,
+            table.unit,
+            np.column_stack([reader.users.codes(good[end]) for end in _ENDS]),
+            weights,
+            layers,
+            column("direction", table.undirected or inputs.undirected),
+            good[LINE].to_numpy(),
+            column("time", np.nan),
+            column("is_edge", True),
+        )
+
+    def _checked(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        columns, table = self.columns, self.columns.table
+        rows = Rows(columns, chunk)
+        sources, targets = (rows.ids(end, required=end not in self._optional) for end in _ENDS)
+        no_edge = None
+        if any(self._optional):
+            rows.reject(sources.is_null() & targets.is_null(), lambda _: "has no source")
+            rows.excuse(no_edge := sources.is_null() | targets.is_null())
+            self._lone += int(no_edge.sum())
+            sources, targets = sources.fill_null(targets), targets.fill_null(sources)
+        values = [sources, targets]
+        if self._layer is None:
             values.append(layers := rows.ids("layer", required=False).fill_null(DEFAULT))
         else:
-            layers = pl.Series([layer])
+            layers = pl.Series([self._layer])
+        self._weights.count_signs(chunk)
         if "weight" in columns:
-            values.append(self._weights(rows, layers))
+            weights, light = self._weights.parse(rows, layers)
+            values.append(weights)
+            if light is not None:
+                values.append(light.alias("light"))
+                no_edge = light if no_edge is None else no_edge | light
         if "direction" in columns:
             kinds = rows.texts("direction").str.to_lowercase()
             rows.reject(
@@ -125,65 +228,17 @@ class EdgeReader:
                 lambda row: f"{shown(kinds[row])} is neither Directed nor Undirected",
             )
             values.append((kinds != "directed").fill_null(table.undirected))
-        if self._timed:
-            values.append(times.parse(rows))
-        good = rows.good(*values)
-        if "weight" in columns:
-            self._unweighted += good["weight"].null_count()
-            good = good.with_columns(pl.col("weight").fill_null(1.0))
+        if self._times is not None:
+            read = self._times.parse if self._reader.timed else self._times.parse_ties
+            values.append(read(rows))
+        if no_edge is not None:
+            values.append((~no_edge).alias("is_edge"))
+        return rows.good(*values)
 
-        def column(role: str, otherwise: object) -> Array:
-            if role in good.columns:
-                return good[role].to_numpy()
-            return np.broadcast_to(np.array(otherwise), len(good))
-
-        if layer is None:
-            names = good["layer"].unique(maintain_order=True).to_list()
-            numbers = {name: self.layer(name) for name in names}
-            good = good.with_columns(pl.col("layer").replace_strict(numbers, return_dtype=pl.Int32))
-        if self._reading.inputs.undirected:
-            good = good.drop("direction", strict=False)
-        return EdgeRows(
-            table.name,
-            table.unit,
-            np.column_stack([self._users.codes(good[end]) for end in ("source", "target")]),
-            column("weight", 1.0),
-            column("layer", 0 if layer is None else self.layer(layer)),
-            column("direction", table.undirected or self._reading.inputs.undirected),
-            good[LINE].to_numpy(),
-            column("time", 0.0),
-        )
-
-    def _weights(self, rows: Rows, layers: pl.Series) -> pl.Series:
-        # A layer without a rule is refused later, unless its rows turn out to be bad anyway.
-        given = [name for name in layers.unique()[: 4 * limits.LAYERS] if self._is_given(name)]
-        is_given = layers.is_in(given)
-        weights = rows.numbers("weight", small=is_given.all())
-        rows.reject(
-            is_given & weights.is_null(), lambda _: "has no weight, which the rule 'given' needs"
-        )
-        rows.reject(
-            is_given & ((weights < 0) | (weights > 1)),
-            lambda row: f"weight {weights[row]:g} must be from 0 to 1 under the rule 'given'",
-        )
-        rows.reject(
-            (weights < 0) | (weights > limits.WEIGHT),
-            lambda row: (
-                f"weight {weights[row]:g} must be from 0 to {limits.WEIGHT:g}; to ignore the "
-                "column, use --edge-columns weight=none"
-            ),
-        )
-        return weights
-
-    def _is_given(self, layer: str) -> bool:
-        try:
-            return not self.adds_up(layer)
-        except InputError:
-            return False
-
-    def _tell(self, columns: Columns, parts: list[EdgeRows]) -> None:
-        table, reading, inputs = columns.table, self._reading, self._reading.inputs
-        total = sum(len(part.ends) for part in parts)
+    def tell(self, parts: list[EdgeRows]) -> None:
+        reader, table, reading = self._reader, self.columns.table, self._reader.reading
+        inputs = reading.inputs
+        total = sum(len(part.ends) for part in parts) - self._lone
         undirected = sum(int(np.count_nonzero(part.both_ways)) for part in parts)
         if 0 < undirected < total:
             way = f"{undirected:,} of them undirected"
@@ -191,34 +246,43 @@ class EdgeReader:
             way = "undirected" if inputs.undirected else "undirected, as it declares"
         else:
             way = "directed, reversed" if inputs.reverse else "directed"
-        reading.note(table.name, f"{counted(total, 'row')}, {way}")
+        is_unfolded = any(self._optional) and not self._has_records
+        reading.note(table.name, f"{counted(total, 'pair' if is_unfolded else 'row')}, {way}")
+        if self._lone and self._has_records:
+            told = f"found no edge in {counted(self._lone, 'row')} with only one of the two users"
+            reading.warn(table.name, told)
         if not total:
             reading.warn(table.name, "holds no edges")
             return
-        if self._unweighted:
-            tell = reading.note if table.is_graph else reading.warn
-            tell(table.name, f"{counted(self._unweighted, 'row')} without a weight got 1")
-        if self._timed and all(looks_like_days(part.times) for part in parts):
-            reading.warn(
-                table.name,
-                "times were read as seconds; if they are a spreadsheet's day numbers, "
-                "format them as dates there",
-            )
-        if "weight" not in columns:
-            used = {int(layer) for part in parts for layer in _distinct(part.layers)}
-            rules = {self._settings.rule(self.layers[layer]).name for layer in used}
-            if "given" in rules:
-                reading.warn(
-                    table.name,
-                    "has no weights, so under the rule 'given' every edge has probability 1; "
-                    "if a column holds them, " + EDGES.advice("weight"),
-                )
-        title = columns.title("target" if inputs.reverse else "source")
+        used = {int(layer) for part in parts for layer in _distinct(part.layers)}
+        rules = {reader.settings.rule(reader.layers[layer]) for layer in used}
+        # Whether a replay's weights count is up to the service that gets them.
+        self._weights.tell({rule for rule in rules if rule.direct or not reader.timed})
+        self._tell_of_times(parts)
+        title = self.columns.title("target" if inputs.reverse else "source")
         if not undirected and not spellings(title).isdisjoint(FOLLOWERS.split()):
             reading.warn(
                 table.name,
                 f"influence now runs from {shown(title)}, though it usually runs to them; "
                 f"{'drop' if inputs.reverse else 'add'} --reverse to turn the edges round",
+            )
+
+    def _tell_of_times(self, parts: list[EdgeRows]) -> None:
+        name, reading = self.columns.table.name, self._reader.reading
+        if reading.is_export:
+            return
+        if self._times is None:
+            if self._lapses:
+                told = "has no times, so its edges never lapse under --window; if a column holds "
+                reading.warn(name, told + "them, " + EDGES.advice("time"))
+            return
+        if timeless := sum(int((np.isnan(part.times) & part.is_edge).sum()) for part in parts):
+            reading.warn(name, f"has {counted(timeless, 'row')} without a time, which never lapse")
+        if all(looks_like_days(part.times) for part in parts):
+            reading.warn(
+                name,
+                "times were read as seconds; if they are a spreadsheet's day numbers, "
+                "format them as dates there",
             )
 
 

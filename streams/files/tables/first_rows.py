@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from ....core.base.arrays import Ints
+from ....core.base.errors import InputError
 from ..base.lazy import pl
 from ..base.reading import Reading, listed
 from ..base.table import Table
+from ..base.titles import are_default
+from ..text.splitting import SPACE
 from .numbering import Numbering
 
 # Below this many rows or users, a count may match by chance.
@@ -75,15 +80,35 @@ def are_counts(
     return False
 
 
-def warn_of_lone_words(table: Table, pairs: list[Ints], reading: Reading) -> None:
-    """Two words that no other row has may be a header of unusual names."""
-    words = [cell for cell in table.first_cells[:2] if cell and not any(map(str.isdigit, cell))]
+def check_lone_row(table: Table, pairs: list[Ints], reading: Reading) -> None:
+    """A first row whose users never come again may be a header of unusual names."""
+    cells = [cell for cell in table.first_cells if cell]
     rows = sum(map(len, pairs))
-    if len(words) < 2 or rows < _FEW or not len(pairs[0]):
+    if len(cells) < 2 or rows < 3 or not len(pairs[0]):
         return
-    if sum(np.count_nonzero(np.isin(ends, pairs[0][0])) for ends in pairs) == 2:
-        reading.warn(
-            table.name,
-            f"took the first row, {listed(words)}, for an edge, though no other row has these "
-            "users; if it is a header, say so with --first-row header",
+    are_positions = cells[0] == "0" and are_default(cells) and table.delimiter != SPACE
+    if not are_positions and (rows < _FEW or not all(map(_could_be_title, cells[:2]))):
+        return
+    if sum(np.count_nonzero(np.isin(ends, pairs[0][0])) for ends in pairs) > 2:
+        return
+    later = np.concatenate(pairs)[1 : 1 + _CONVINCING**2]
+    if len(np.unique(later)) == later.size and (are_positions or any(map(_has_digit, cells[:2]))):
+        return  # No other user comes again either.
+    if are_positions:
+        raise InputError(
+            f"{table.name}: no other row has the users of the first, {listed(cells)}, which may "
+            "be column numbers; say which it is with --first-row header or --first-row data"
         )
+    reading.warn(
+        table.name,
+        f"took the first row, {listed(cells[:2])}, for an edge, though no other row has these "
+        "users; if it is a header, say so with --first-row header",
+    )
+
+
+def _could_be_title(cell: str) -> bool:
+    return re.fullmatch(r"\D+|[^\W\d]\D{2,}[012]", cell) is not None
+
+
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))

@@ -4,14 +4,40 @@ from __future__ import annotations
 
 from ..base.lazy import pl
 from ..base.reading import Reading, counted, listed, shown
+from .rows import SHEET_ERROR
 
 _TOTALS = ("total", "totals", "grand total", "sum", "合计")
+_BLANKS = r"^(?:NA|N/A|NaN|nan|NULL|null|None|<NA>|\\N|undefined|\[deleted\])$"
+# A spreadsheet shows a long number as 1.23457E+18, and keeps only its first 15 digits.
+_ROUNDED = r"^\d(?:[.,]\d+)?[eE]\+\d\d$"
+_CONVINCING = 3
+
+
+def _warn_of_rounding(ids: pl.Series, reading: Reading) -> None:
+    long = ids.filter(ids.str.len_bytes() >= 5)
+    rounded = long.filter(long.str.contains(_ROUNDED))
+    digits = long.filter(long.str.contains(r"^\d{17,}$"))
+    if len(digits) >= _CONVINCING and digits.str.contains(r"^\d{15}0+$").all():
+        rounded = pl.concat([rounded, digits])
+    if len(rounded):
+        reading.warn(
+            "users",
+            f"a spreadsheet seems to have rounded {counted(len(rounded), 'id')}, such as "
+            f"{shown(rounded[0])}, so different users may have been merged; export the ids again "
+            "as text",
+        )
 
 
 def warn_of_lookalikes(users: list[str], reading: Reading) -> None:
     ids = pl.Series("id", users, pl.String)
+    _warn_of_rounding(ids, reading)
     if not ids.str.contains("[^0-9]").any():
         return
+    if len(blanks := ids.filter(ids.str.contains(f"{_BLANKS}|{SHEET_ERROR}"))):
+        reading.warn(
+            "users",
+            f"{listed(blanks, 3)} became a user; if that means nobody, remove its rows",
+        )
     if not reading.saw_nodes and ids.str.contains(r"^\d+\.0$").all():
         reading.warn(
             "users", f"ids such as {shown(ids[0])} keep their '.0'; events must spell it too"

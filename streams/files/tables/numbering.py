@@ -24,12 +24,15 @@ class Numbering:
         self._numbers: Ints = np.empty(0, np.int32)
         self._order: list[Ints] = [np.empty(0, np.int32)]
         self.count = 0
+        self.has_words = False
+        """Whether any text was more than a plain number."""
 
     def codes(self, texts: pl.Series) -> Ints:
         """Most files number their users densely, and an array is quicker than a hash table."""
         self._texts_seen += len(texts)
         parsed = texts.cast(pl.UInt32, strict=False)
         if parsed.has_nulls() or texts.str.contains("^(?:0.|[^0-9])").any():
+            self.has_words = True
             return self._hashed(texts)
         values = parsed.to_numpy()
         size = int(values.max(initial=0)) + 1

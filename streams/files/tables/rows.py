@@ -12,7 +12,8 @@ from ..base.table import FAULT, LINE, Table, cell_text
 from .columns import find_columns
 from .numerals import NumberColumn
 
-_NO_VALUE = r"(?i)^(?:|na|n/a|#n/a|nan|null|none|\\n|-)$"
+NO_VALUE = r"(?i)^(?:|na|n/a|#n/a|nan|null|none|\\n|-)$"
+SHEET_ERROR = r"^#(?:N/A|(?:DIV/0|NULL|NUM|REF|VALUE|SPILL|CALC)!|NAME\?)$"
 
 
 class Columns:
@@ -39,23 +40,34 @@ class Rows:
         self._columns = columns
         self._chunk = chunk
         self._bad: pl.Series | None = None
+        self._excused: pl.Series | None = None
         self._first = (len(chunk), "")
         if FAULT in chunk.columns:
             self.reject(chunk[FAULT].is_not_null(), lambda row: chunk[FAULT][row])
 
     def reject(self, bad: pl.Series, reason: Callable[[int], str]) -> None:
+        if self._excused is not None:
+            bad = bad & ~self._excused
         if bad.any():
             bad = bad.fill_null(False)
             self._bad = bad if self._bad is None else self._bad | bad
             if (row := bad.arg_true()[0]) < self._first[0]:
                 self._first = (row, reason(row))
 
+    def excuse(self, rows: pl.Series) -> None:
+        """From here on, find no fault with these rows: the rest of their cells is not used."""
+        self._excused = rows if self._excused is None else self._excused | rows
+
+    @property
+    def is_export(self) -> bool:
+        return self._columns.reading.is_export
+
     def cells(self, role: str) -> pl.Series:
         return self._chunk[str(self._columns.roles[role])].alias(role)
 
     def place(self, row: int) -> str:
         table = self._columns.table
-        return f"{table.name}, {table.unit} {self._chunk[LINE][row]}"
+        return f"{table.where}, {table.unit} {self._chunk[LINE][row]}"
 
     def texts(self, role: str) -> pl.Series:
         """A column as text, whatever its type. Empty cells are null."""
@@ -80,6 +92,10 @@ class Rows:
             ids = ids.replace("", None)
         if required:
             self.reject(ids.is_null(), lambda _: f"has no {role}")
+        if self._columns.table.is_sheet:
+            self.reject(
+                ids.str.contains(SHEET_ERROR), lambda row: f"{role} is the error {ids[row]}"
+            )
         if (sizes > limits.ID_LENGTH).any():
             self.reject(
                 ids.str.len_chars() > limits.ID_LENGTH,
@@ -98,7 +114,7 @@ class Rows:
         if values.null_count() > cells.null_count():
             bad = values.is_null() & cells.is_not_null()
             if blanks:
-                bad &= ~cells.cast(pl.String).str.contains(_NO_VALUE)
+                bad &= ~cells.cast(pl.String).str.contains(NO_VALUE)
             self.reject(bad, lambda row: f"{role} {shown(cells[row])} is not a number")
         return values
 
@@ -109,5 +125,5 @@ class Rows:
             return frame
         table, (row, reason) = self._columns.table, self._first
         place = f"{table.unit} {self._chunk[LINE][row]}"
-        self._columns.reading.bad_rows(table.name, place, reason, int(self._bad.sum()))
+        self._columns.reading.bad_rows(table.where, place, reason, int(self._bad.sum()), len(frame))
         return frame.filter(~self._bad)

@@ -11,6 +11,13 @@ from ..base.lazy import pl
 from ..base.reading import shown
 from .rows import Rows
 
+_LAST_SECOND = 253_402_300_799
+_CLOCK = r"[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,9})?"
+_ISO_FORMS = {
+    "": "%Y-%m-%d",
+    _CLOCK + "Z?": "%Y-%m-%dT%H:%M:%S%.f",
+    _CLOCK + r"[-+]\d\d:\d\d": "%Y-%m-%dT%H:%M:%S%.f%:z",
+}
 _DAY_AND_MONTH = r"^(\d{1,2})[-/.](\d{1,2})[-/.]\d{2}"
 
 
@@ -19,6 +26,15 @@ class TimeColumn:
 
     def __init__(self, order: str | None) -> None:
         self._order = order
+
+    def parse_ties(self, rows: Rows) -> pl.Series:
+        """The times of ties, with null for a tie that has none."""
+        rows.excuse(rows.cells("time").is_null())
+        seconds = rows.numbers("time") if rows.is_export else self.parse(rows)
+        rows.reject(
+            seconds.abs() > _LAST_SECOND, lambda row: f"time {seconds[row]:g} is past the year 9999"
+        )
+        return seconds
 
     def parse(self, rows: Rows) -> pl.Series:
         cells = rows.cells("time")
@@ -37,12 +53,17 @@ class TimeColumn:
         is_day = cells.str.contains(r"^(?:19|20)\d\d[01]\d[0-3]\d(?:[0-2]\d[0-5]\d[0-5]\d)?$")
         if not is_day.all():
             values = cells.str.replace(",", ".").cast(pl.Float64, strict=False)
-            if values.null_count() < len(values) / 2:
+            if 2 * values.count() >= cells.count():
                 return _in_seconds(values)
+        known = _from_iso(cells)
+        distinct = cells.filter(known.is_null()).drop_nulls().unique()
+        if not len(distinct):
+            return known
         self._order = self._order or self._find_order(rows, cells)
-        distinct = cells.drop_nulls().unique()
         seconds = pl.Series([self._date(text) for text in distinct], dtype=pl.Float64)
-        return cells.replace_strict(distinct, seconds, default=None, return_dtype=pl.Float64)
+        return known.fill_null(
+            cells.replace_strict(distinct, seconds, default=None, return_dtype=pl.Float64)
+        )
 
     def _find_order(self, rows: Rows, cells: pl.Series) -> str | None:
         first, second = (cells.str.extract(_DAY_AND_MONTH, at).cast(pl.Int32) for at in (1, 2))
@@ -84,6 +105,19 @@ class TimeColumn:
 def looks_like_days(times: Floats) -> bool:
     """Whether all lie where spreadsheets put the years 1990 to 2050."""
     return bool(((times > 32874) & (times < 54789)).all())
+
+
+def _from_iso(cells: pl.Series) -> pl.Series:
+    """The usual forms of ISO 8601, many times quicker than Python reads them. Null for the rest."""
+    seconds = pl.Series(dtype=pl.Float64).clear(len(cells))
+    for shape, form in _ISO_FORMS.items():
+        if (fits := cells.str.contains(rf"^[1-9]\d{{3}}-\d\d-\d\d{shape}$")).any():
+            texts = pl.select(pl.when(fits).then(cells)).to_series().str.replace(" ", "T")
+            moments = texts.str.strip_suffix("Z").str.to_datetime(
+                form, time_unit="us", strict=False
+            )
+            seconds = seconds.fill_null(moments.dt.epoch("us") / 1e6)
+    return seconds
 
 
 def _in_seconds(values: pl.Series) -> pl.Series:

@@ -10,10 +10,13 @@ from ..base.lazy import pl
 from ..base.reading import Reading, counted
 from ..base.schemas import Schema
 from ..base.table import FAULT, LINE, SAMPLE_ROWS, Cells, Table
+from .edge_data import data_delimiter, read_edge_data
 from .formulas import unguard
-from .headers import find_top, names_columns
+from .headers import find_top, later_top, names_columns
+from .layouts import ADJACENCY, is_labelled_matrix, lists_ids, ragged_layout
 from .sniffing import describe, find_delimiter
-from .splitting import SPACE, TEXT, Splitter
+from .splitting import SPACE, TEXT, Splitter, split_records
+from .unfolding import CELLS, FOLDED, unfold
 
 _COMMENT = r"^[\s\ufeff]*(?:[#%]|// |```\w*\s*$|[|+]?\s?:?---[-|+: ]*\s*$)"
 _REMARK = r'^([^"#]*[^"#\s])\s+#\s[^\n]*'
@@ -22,7 +25,10 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"?\r?\n')
 _SNIFFED_CHARACTERS = 2**17
 
 
-def read_delimited(name: str, blocks: Iterator[str], schema: Schema, reading: Reading) -> Table:
+def read_delimited(
+    name: str, blocks: Iterator[str], schema: Schema, reading: Reading, like: Table | None = None
+) -> Table:
+    """`like` is the first part of the table that this file continues."""
     start = next(blocks, "")
     hint = _EXCEL_HINT.match(start)
     if hint:
@@ -31,48 +37,94 @@ def read_delimited(name: str, blocks: Iterator[str], schema: Schema, reading: Re
     while not lines and len(start) < 2**24 and (block := next(blocks, "")):
         start += block
         comments, lines = _opening_lines(start)
-    has_remarks = any(re.search(_REMARK, line) for line in lines)
-    has_attributes = bool(lines) and all(re.search(r" \{(?:'.*)?\}$", line) for line in lines)
-    if hint or has_attributes:
-        delimiter = hint[1] if hint else SPACE
+    layout = ((like and like.layout) or reading.inputs.layout) if schema.is_edges else None
+    before_data = data_delimiter(lines) if len(schema.required) == 2 else None
+    has_colons = schema.is_edges and layout in (None, "adjacency") and _lists_after_colons(lines)
+    if has_colons:
+        delimiter, layout = SPACE, "adjacency"
+    elif known := (hint and hint[1]) or before_data or (like and like.delimiter):
+        delimiter = known
     else:
         delimiter = find_delimiter(name, lines, schema, reading)
     splitter = Splitter(delimiter)
     records = splitter.records(chain([start], blocks))
-    if has_remarks and delimiter == SPACE:
-        records = (
-            frame.with_columns(pl.col(TEXT).str.replace(_REMARK, "${1}")) for frame in records
-        )
-    if has_attributes:
-        records = map(_weights_from_attributes, records)
+    if delimiter == SPACE and any(re.search(_REMARK, line) for line in lines):
+        records = _rewritten(records, pl.col(TEXT).str.replace(_REMARK, "${1}"))
+    if has_colons:
+        spaced = pl.col(TEXT).str.replace(":", " ").str.replace_all(r"[,;\[\]']", " ")
+        records = _rewritten(records, spaced)
+    if before_data:
+        table = read_edge_data(name, map(_uncommented, records), splitter, schema, reading)
+    else:
+        table = _table(name, records, splitter, comments, layout, schema, reading, like)
+    table.delimiter = None if has_colons else delimiter
+    table.undirected = any(map(_UNDIRECTED.match, comments))
+    table.bipartite = any(re.match(r"%\s*bip\b", comment) for comment in comments)
+    return table
+
+
+def _table(
+    name: str,
+    records: Iterator[pl.DataFrame],
+    splitter: Splitter,
+    comments: list[str],
+    layout: str | None,
+    schema: Schema,
+    reading: Reading,
+    like: Table | None,
+) -> Table:
     opening: list[pl.DataFrame] = []
     while sum(map(len, opening)) < 4 * SAMPLE_ROWS and (frame := next(records, None)) is not None:
         opening.append(frame)
     first = pl.concat(opening)
 
-    found = first.filter(~pl.col(TEXT).str.contains(_COMMENT + r"|^\s*$")).head(SAMPLE_ROWS)
+    def unfolded(layout: str, after: int = 0) -> Table:
+        frames = map(_uncommented, chain([first.filter(pl.col(LINE) > after)], records))
+        rows = (each.select(LINE, splitter.fields(each[TEXT]).alias(CELLS)) for each in frames)
+        return unfold(name, layout, rows, reading)
+
+    if layout in FOLDED:
+        return unfolded(layout)
+    found = _uncommented(first).head(SAMPLE_ROWS)
     sample = zip(found[LINE], found[TEXT], splitter.fields(found[TEXT]).to_list(), strict=True)
     filled = [(line, text, cells) for line, text, cells in sample if any(cells)]
     rows: list[Cells] = [cells for _, _, cells in filled]
     if len(schema.required) == len(rows) == 1 and not names_columns(rows[0], schema):
         cells = pl.DataFrame({"0": [cell for cell in rows[0] if cell], LINE: filled[0][0]})
-        if len(cells) > 1 and next(records, None) is None:
+        if len(cells) > 1 and like is None and next(records, None) is None:
             return Table(name, "one line of ids", None, iter([cells]))
-    top = find_top(name, rows, schema, reading)
+    may_be_folded = schema.is_edges and not (
+        layout or like or schema.chosen.keys() & {*schema.required}
+    )
+    if may_be_folded and is_labelled_matrix(name, rows):
+        return unfolded("matrix")
+    top = find_top(name, rows, schema, reading) if like is None else later_top(rows, schema, like)
     last_line, last_text, _ = filled[top.skipped - 1] if top.skipped and filled else (0, "", [])
+    delimiter = splitter.delimiter
     header = top.header or _header_in_comment(comments, delimiter, top.width, schema)
+    may_be_folded &= header is None
+    if may_be_folded and (ragged := ragged_layout(name, rows[top.skipped :])):
+        return unfolded(ragged, 0 if reading.inputs.first_row else last_line)
     body = chain([first.filter(pl.col(LINE) > last_line)], records)
     header_text = last_text.strip() if top.header else None
+    chunks = _chunks(name, body, splitter, top.width, header_text, reading, may_be_folded)
+    form = describe(delimiter) if top.width > 1 else "one column"
     return Table(
-        name,
-        describe(delimiter) if top.width > 1 else "one column",
-        header,
-        _chunks(name, body, splitter, top.width, header_text, reading),
-        delimiter=delimiter,
-        undirected=any(map(_UNDIRECTED.match, comments)),
-        bipartite=any(re.match(r"%\s*bip\b", comment) for comment in comments),
-        first_cells=rows[0] if rows and not top.skipped else [],
+        name, form, header, chunks, first_cells=rows[0] if rows and not top.skipped else []
     )
+
+
+def _rewritten(records: Iterator[pl.DataFrame], text: pl.Expr) -> Iterator[pl.DataFrame]:
+    return (frame.with_columns(text) for frame in records)
+
+
+def _uncommented(records: pl.DataFrame) -> pl.DataFrame:
+    return records.filter(~pl.col(TEXT).str.contains(_COMMENT + r"|^\s*$"))
+
+
+def _lists_after_colons(lines: list[str]) -> bool:
+    """Whether the rows are like "1: 2 3 4"."""
+    return len(lines) > 1 and all(re.fullmatch(r'[^\s:,;"]+ ?:(?:\s[^:"]*)?', x) for x in lines)
 
 
 def _opening_lines(text: str) -> tuple[list[str], list[str]]:
@@ -103,16 +155,6 @@ def _header_in_comment(
     return None
 
 
-def _weights_from_attributes(records: pl.DataFrame) -> pl.DataFrame:
-    """Rewrite "a b {'weight': 3}", which networkx writes, as "a b 3"."""
-    weight = pl.col(TEXT).str.extract(r"'weight': (?:np\.\w+\()?([^,})]+)").fill_null("1")
-    return records.with_columns(
-        pl.when(pl.col(TEXT).str.contains(r"\}\s*$"))
-        .then(pl.col(TEXT).str.replace(r"(?s) \{(?:'.*)?\}\s*$", " ") + weight)
-        .otherwise(TEXT)
-    )
-
-
 def _chunks(
     name: str,
     records: Iterator[pl.DataFrame],
@@ -120,6 +162,7 @@ def _chunks(
     width: int,
     header_text: str | None,
     reading: Reading,
+    may_be_folded: bool,
 ) -> Iterator[pl.DataFrame]:
     is_csv = header_text is not None and splitter.delimiter != SPACE
     doubtful: list[int] = []
@@ -140,6 +183,8 @@ def _chunks(
         if header_text is not None and width > 1:  # Joined files repeat their header.
             frame = frame.filter(pl.col(TEXT).str.strip_chars("\ufeff \t\r\n") != header_text)
         chunk = split_records(frame, splitter, width)
+        if may_be_folded and chunk[FAULT].is_not_null().any():
+            chunk = _hint_at_neighbours(chunk, frame, splitter)
         if is_csv and frame[TEXT].str.contains("'", literal=True).any():
             chunk = chunk.with_columns(unguard(pl.col(map(str, range(width)))))
         yield chunk
@@ -151,21 +196,16 @@ def _chunks(
         )
 
 
-def split_records(records: pl.DataFrame, splitter: Splitter, width: int) -> pl.DataFrame:
-    """A chunk of `width` columns, without the empty rows."""
-    fields = splitter.fields(records[TEXT])
-    columns = [fields.list.get(at, null_on_oob=True).alias(str(at)) for at in range(width)]
-    chunk = pl.DataFrame(columns)
-    if splitter.delimiter != SPACE:
-        chunk = chunk.select(pl.when(pl.all() != "").then(pl.all()))
-    fault = pl.lit(None, pl.String)
-    lengths = fields.list.len()
-    if (lengths > width).any():
-        fault = pl.when(fields.list.slice(width).list.join("") != "").then(
-            pl.format(f"has {{}} fields where the table has {width}", pl.lit(lengths))
-        )
-    if splitter.quotes_span_lines and records[TEXT].str.contains('"', literal=True).any():
-        unclosed = records[TEXT].str.contains(splitter.unclosed)
-        fault = pl.when(unclosed).then(pl.lit("has a quote that is never closed")).otherwise(fault)
-    chunk = chunk.with_columns(fault.alias(FAULT), records[LINE])
-    return chunk.filter(pl.any_horizontal(pl.exclude(LINE).is_not_null()))
+def _hint_at_neighbours(
+    chunk: pl.DataFrame, records: pl.DataFrame, splitter: Splitter
+) -> pl.DataFrame:
+    """Rows that are too long may list a user's neighbours, and then must not be skipped."""
+    long = chunk.filter(pl.col(FAULT).str.contains("fields"))[LINE]
+    texts = records.filter(pl.col(LINE).is_in(long.head(SAMPLE_ROWS).implode()))[TEXT]
+    rows = [[cell for cell in row if cell] for row in splitter.fields(texts).to_list()]
+    if not rows or min(map(len, rows)) < 3 or not all(map(lists_ids, rows)):
+        return chunk
+    is_stray = max(map(len, rows)) == 3 and 100 * len(long) <= len(chunk)
+    if is_stray or (chunk["0"].n_unique() < len(chunk) and 10 * len(long) <= len(chunk)):
+        return chunk
+    return chunk.with_columns(pl.col(FAULT) + f"; {ADJACENCY}")

@@ -5,11 +5,16 @@ from collections import Counter
 from typing import NamedTuple
 
 from ..base.reading import Reading, listed
-from ..base.schemas import EDGES, Schema, plain
-from ..base.table import Cells
+from ..base.schemas import Schema
+from ..base.table import Cells, Table
+from ..base.titles import are_default, plain, words
 
 NUMBER = re.compile(r"[-+−]?(?:\d[\d.,．'’ \xa0\u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?%?")
 _PAIR = re.compile(r"(?i)([^\W\d][\w ]{2,}[ _])(?:1\n\1[2]|a\n\1b)")
+_TITLE_WORDS = (
+    "id ids name user username screen handle account author source target node vertex person "
+    "character from to start end date time type"
+)
 _MOST_TITLE_ROWS = 20
 # Fewer rows of numbers than this do not prove that the words above them are no ids.
 _CONVINCING_ROWS = 5
@@ -25,18 +30,20 @@ class Top(NamedTuple):
 
 def find_top(name: str, rows: list[Cells], schema: Schema, reading: Reading) -> Top:
     """Take a row for a header only on good evidence. `rows` has no empty row."""
-    stated = reading.inputs.first_row if schema.option == EDGES.option else None
+    stated = reading.inputs.first_row if schema.is_edges else None
     if stated is not None:
         at = 0 if stated == "header" and rows else None
     else:
         at = _named_header(name, rows, schema, reading)
+        if at is None and len(rows) > 1 and _is_made_up(rows[0], rows[1:], schema):
+            at = 0
         if at is None:
             at = _words_above_numbers(name, rows, schema, reading)
     skipped = int(stated == "counts") if at is None else at + 1
     body = rows[skipped:]
-    widths = Counter(map(_width, body))
+    widths = Counter(map(width_of, body))
     width = max(widths, key=lambda width: (widths[width], width), default=0)
-    if len({*widths} - {1}) > 2 and schema.option == EDGES.option:
+    if len({*widths} - {1}) > 2 and schema.is_edges:
         width = min(
             {*widths} - {1}
         )  # Perhaps lists of neighbours, which must not pass for weights.
@@ -46,13 +53,53 @@ def find_top(name: str, rows: list[Cells], schema: Schema, reading: Reading) -> 
         return Top(skipped, None, max(width, len(schema.required)))
     if at:
         reading.note(name, "skipped a title above the header")
-    header = [cell or "" for cell in rows[at][: _width(rows[at])]]
-    if stated is None and not names_columns(rows[at], schema) and len(header) != width:
+    header = [cell or "" for cell in rows[at][: width_of(rows[at])]]
+    is_sure = stated or names_columns(rows[at], schema) or are_default(header)
+    if not is_sure and len(header) != width and not (_has_titles(rows[at]) and len(header) > width):
         reading.note(name, "skipped a title")
         return Top(skipped, None, width)
     if body and min(widths) == len(header) + 1 and [row[0] for row in body[:2]] == ["1", "2"]:
         header.insert(0, "")  # R writes row numbers under no name.
     return Top(skipped, header, len(header))
+
+
+def later_top(rows: list[Cells], schema: Schema, first: Table) -> Top:
+    """The top of a file that continues a table. It may repeat the header or not."""
+    for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        cells = [cell or "" for cell in row[: width_of(row)]]
+        if cells == first.header or (
+            not at and names_columns(row, schema) and not _recurs(row, rows[1:])
+        ):
+            return Top(at + 1, cells, len(cells))
+    return Top(0, first.header, first.width)
+
+
+def _is_made_up(row: Cells, body: list[Cells], schema: Schema) -> bool:
+    """Whether a first row is a tool's default header, or one of unusual but telling titles."""
+    row = row[: width_of(row)]
+    if len(row) > 1 and not row[0]:  # As above row numbers or names.
+        has_numbers = all(cells[0] and cells[0].isdecimal() for cells in body)
+        are_words = all(row[1:]) and not any(map(_is_number, row))
+        return max(map(width_of, body)) == len(row) and (
+            are_default(row) or (has_numbers and are_words)
+        )
+    if not are_default(row):
+        is_unlike = not any(_has_titles(cells) for cells in body) and not _recurs(row, body)
+        return len(schema.required) > 1 and _has_titles(row) and is_unlike
+    if row[0] != "0":
+        return (len(row) > 1 or len(str(row[0])) > 2) and not _recurs(row, body)
+    # Numbers name the columns only if the columns hold something else.
+    columns = [[cells[at] for cells in body if cells[at:] and cells[at]] for at in range(len(row))]
+    are_words = [bool(cells) and not any(map(_is_number, cells)) for cells in columns]
+    are_fractions = [len(cells) > 2 and all("." in str(c) for c in cells) for cells in columns]
+    return len(row) > 1 and (any(are_words[:2]) or any(are_fractions) or any(are_words[2:]))
+
+
+def _has_titles(row: Cells) -> bool:
+    """Whether two cells have words such as "id" and "name", and none is a number."""
+    telling = [cell for cell in row[:200] if {*words(cell)} & {*_TITLE_WORDS.split()}]
+    has_digits = any(re.search(r"\d\d|@", cell or "") for cell in telling)
+    return len(telling) > 1 and not has_digits and not any(map(_is_number, row))
 
 
 def names_columns(row: Cells, schema: Schema) -> bool:
@@ -94,7 +141,7 @@ def _words_above_numbers(
             return None
         numeric = [
             all(column < len(other) and _is_number(other[column]) for other in body[:50])
-            for column in range(max(_width(row), ids))
+            for column in range(max(width_of(row), ids))
         ]
         if not any(numeric) or _recurs(row, body):
             continue
@@ -111,7 +158,7 @@ def _words_above_numbers(
             return None
         if (len(body) >= _CONVINCING_ROWS and _filled(row) > 1) or any(map(schema.knows, row)):
             return at
-        advice = "--first-row header" if schema.option == EDGES.option else None
+        advice = "--first-row header" if schema.is_edges else None
         reading.warn(
             name,
             f"took the first row, {listed(filter(None, row))}, for data; if it is a header, "
@@ -152,5 +199,5 @@ def _filled(row: Cells) -> int:
     return sum(map(bool, row))
 
 
-def _width(row: Cells) -> int:
+def width_of(row: Cells) -> int:
     return max((at + 1 for at, cell in enumerate(row) if cell), default=0)

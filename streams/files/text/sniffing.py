@@ -12,6 +12,7 @@ from .splitting import SPACE, without_quotes
 _DELIMITERS = ("\t", ";", "::", "|", ",")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE}
 _WORDS = {"\t": "tabs", SPACE: "spaces", ",": "commas", ";": "semicolons"}
+_NUMBER_AND_LIST = re.compile(r"\d+(?: +\d+(?:,\d+)*)?")
 _ENDS_IN_DECIMAL = re.compile(r"\S+(?: +\S+)+ +-?\d+,\d+(?: +\d+)*")
 
 
@@ -40,6 +41,8 @@ def find_delimiter(name: str, lines: list[str], schema: Schema, reading: Reading
         if not having or 2 * len(having) < len(bare):
             continue
         if mark == "\t" and _mixes_tabs_and_spaces(bare):
+            return SPACE
+        if mark == "," and all(map(_NUMBER_AND_LIST.fullmatch, bare)):
             return SPACE
         if mark == "," and all(map(_ENDS_IN_DECIMAL.fullmatch, having)):
             if all(line.split()[0].isdigit() or line.count(",") > 1 for line in having):

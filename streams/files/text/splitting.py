@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from ..base.lazy import pl
-from ..base.table import LINE
+from ..base.table import FAULT, LINE
 
 SPACE = " "
 """As a delimiter: any run of spaces and tabs."""
@@ -107,3 +107,23 @@ class Splitter:
 
 def without_quotes(line: str) -> str:
     return re.sub(r'"[^"]*"', "q", line)
+
+
+def split_records(records: pl.DataFrame, splitter: Splitter, width: int) -> pl.DataFrame:
+    """A chunk of `width` columns, without the empty rows."""
+    fields = splitter.fields(records[TEXT])
+    columns = [fields.list.get(at, null_on_oob=True).alias(str(at)) for at in range(width)]
+    chunk = pl.DataFrame(columns)
+    if splitter.delimiter != SPACE:
+        chunk = chunk.select(pl.when(pl.all() != "").then(pl.all()))
+    fault = pl.lit(None, pl.String)
+    lengths = fields.list.len()
+    if (lengths > width).any():
+        fault = pl.when(fields.list.slice(width).list.join("") != "").then(
+            pl.format(f"has {{}} fields where the table has {width}", pl.lit(lengths))
+        )
+    if splitter.quotes_span_lines and records[TEXT].str.contains('"', literal=True).any():
+        unclosed = records[TEXT].str.contains(splitter.unclosed)
+        fault = pl.when(unclosed).then(pl.lit("has a quote that is never closed")).otherwise(fault)
+    chunk = chunk.with_columns(fault.alias(FAULT), records[LINE])
+    return chunk.filter(pl.any_horizontal(pl.exclude(LINE).is_not_null()))

@@ -103,11 +103,11 @@ def test_a_window_leaves_the_recent_edges(write, rows, window):
 def test_a_repeat_refreshes_the_edge(write):
     file = write("from,to,time\na,b,0\na,b,8\nc,c,12\na,b,30\n")
     assert list(replayed(file, window=10)) == [
-        (0, AddEdge("a", "b")),
+        (0, AddEdge("a", "b", weight=1)),
         (8, AddEdge("a", "b", weight=2)),
         (12, AddUser("c")),
         (18, RemoveEdge("a", "b")),
-        (30, AddEdge("a", "b")),
+        (30, AddEdge("a", "b", weight=1)),
     ]
 
 
@@ -125,6 +125,8 @@ def test_under_given_a_repeat_keeps_its_weight(write):
         "1706695200000000000",
         "2024-01-31T10:00:00Z",
         "2024-01-31 11:00:00+01:00",
+        "2024-01-31T10:00:00.000",
+        "2024-01-31T04:30:00.000000-05:30",
         "2024/1/31 10:00",
         "31.01.2024 10:00",
         "1/31/2024 10:00 AM",
@@ -150,6 +152,10 @@ def test_what_a_replay_refuses(write):
         replayed(write("a b 1\n"))
     with pytest.raises(InputError, match="line 3: time 'soon'"):
         replayed(write("from,to,time\na,b,2024-01-31\na,b,soon\n"))
+    with pytest.raises(InputError, match="line 3: has no time"):
+        replayed(write("from,to,time\na,b,1\na,b,\n"))
+    with pytest.raises(InputError, match="line 2: time '2024-02-30'"):
+        replayed(write("from,to,time\na,b,2024-02-30\n"))
     with pytest.raises(InputError, match="--window"):
         replayed(write("a b 1706695200\n"), window=0)
 

@@ -130,8 +130,8 @@ def test_nothing_is_overwritten_or_half_read(tmp_path, write):
     edges.unlink()
     with pytest.raises(InputError, match=r"edges\.csv: no such file"):
         load_files(folder=tmp_path / "out")
-    manifest.write_text('{"format": 2}')
-    with pytest.raises(InputError, match="has format 2"):
+    manifest.write_text('{"format": 3}')
+    with pytest.raises(InputError, match="has format 3"):
         load_files(folder=tmp_path / "out")
 
 

@@ -162,12 +162,12 @@ def test_a_bad_row_stops_the_load_or_is_skipped(write, row, reason):
     ("text", "reason"),
     [
         ("0,1,0\n1,0,1\n0,1,0\n", "adjacency matrix"),
-        ("1 2 3\n2 3\n3 1 2 4\n", "has 3 fields where the table has 2"),
+        ("1 2 3\n2 3\n1 5 2 4\n", "has 3 fields where the table has 2"),
         ("a -> b\n", "'->' where the target should be"),
         ("(1, 2)\n(2, 3)\n", "brackets around its rows"),
         ("Ann Lee Bo Li\nCy Di Ed Fu\n", "quote the ids that hold spaces"),
         ("7,a,b\n8,b,c\n", "the user 'b' in column 3 too"),
-        ('{"source": "a", "target": ["b", "c"]}', "has no target"),
+        ('{"source": "a", "target": [{"id": "b"}]}', "has no target"),
     ],
 )
 def test_what_only_looks_like_an_edge_list_is_refused(edges, text, reason):
