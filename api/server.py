@@ -69,6 +69,9 @@ def _service(
         folder = (options.data_dir or stack.enter_context(Scratch()).folder).absolute()
         stack.enter_context(reserved(folder))
         backend = Backend(options, folder)
+        if backend.capacity.short_of_files:
+            room = {"files": backend.capacity.files, "streams": backend.capacity.quotas["streams"]}
+            log.warning("the limit on open files (ulimit -n) allows fewer streams", extra=room)
         listener = Listener(backend)
         stack.callback(listener.close)
         settings, dataset = starting_point(folder, given_settings, load)

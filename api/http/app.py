@@ -1,5 +1,6 @@
 """The ASGI application: routing, access, limits and the headers that every response carries."""
 
+import asyncio
 import logging
 import time
 from collections import Counter
@@ -8,8 +9,7 @@ from starlette.requests import Request
 from starlette.routing import compile_path
 from starlette.types import Message, Receive, Scope, Send
 
-from ...actors.base.errors import BusyError
-from ...core.base import limits
+from ...core.base.errors import UnavailableError
 from .access import Access
 from .backend import Backend
 from .errors import Refusal, error_response
@@ -18,13 +18,6 @@ from .routes import ENDPOINTS, Endpoint
 
 log = logging.getLogger(__name__)
 
-_QUOTAS = {
-    "queries": limits.CONCURRENT_REQUESTS,
-    "changes": limits.CONCURRENT_REQUESTS,
-    "streams": limits.WATCH_STREAMS,
-    "downloads": 4,
-    "scrapes": 8,
-}
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -47,6 +40,10 @@ class App:
         self._under_way: Counter[str | None] = Counter()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        with self._backend.connections.in_use(scope["client"]):
+            await self._respond(scope, receive, send)
+
+    async def _respond(self, scope: Scope, receive: Receive, send: Send) -> None:
         started = time.perf_counter()
         status = None
 
@@ -67,6 +64,11 @@ class App:
             if status is not None:
                 raise
             await error_response(error)(scope, receive, send_marked)
+        except asyncio.CancelledError:
+            # The service stops, and its patience is over. Uvicorn would send a 500 in plain text.
+            if status is None:
+                stopping = error_response(UnavailableError("the service is stopping"))
+                await stopping(scope, receive, send_marked)
         # The route's pattern is logged, because a real path or query string may hold a secret.
         milliseconds = round(1000 * (time.perf_counter() - started), 1)
         log.debug("served a request", extra={"route": route, "status": status, "ms": milliseconds})
@@ -88,11 +90,24 @@ class App:
     async def _serve(self, endpoint: Endpoint, request: Request, send: Send) -> None:
         self._access.check(request.headers, endpoint.right)
         quota = endpoint.quota
-        if quota is not None and self._under_way[quota] >= _QUOTAS[quota]:
-            raise BusyError(f"{_QUOTAS[quota]:,} {quota} are under way already, which is the limit")
+        if quota is not None:
+            self._check_quota(quota)
         self._under_way[quota] += 1
         try:
             response = await endpoint.handler(self._backend, request)
             await response(request.scope, request.receive, send)
         finally:
             self._under_way[quota] -= 1
+
+    def _check_quota(self, quota: str) -> None:
+        capacity = self._backend.capacity
+        if self._under_way[quota] < capacity.quotas[quota]:
+            return
+        message = f"{capacity.quotas[quota]:,} {quota} are under way already, which is the limit"
+        headers = {}
+        if quota == "streams":
+            headers["connection"] = "close"
+            if capacity.short_of_files:
+                self._backend.metrics.turned_away.inc()
+                message += f" while the service may open only {capacity.files:,} files (ulimit -n)"
+        raise Refusal(429, message, headers)

@@ -4,9 +4,11 @@ import asyncio
 import socket
 import threading
 from collections.abc import Callable, Coroutine
+from functools import partial
 from typing import Any
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from ...core.base.errors import InputError
 from .app import App
@@ -21,6 +23,7 @@ class Listener:
 
     def __init__(self, backend: Backend) -> None:
         self._health = backend.health
+        self._connections = backend.connections
         listening = _listen(backend.options.host, backend.options.port)
         self.url = _url(*listening.getsockname()[:2])
         config = uvicorn.Config(
@@ -36,7 +39,9 @@ class Listener:
             timeout_keep_alive=75,
             timeout_graceful_shutdown=_DRAIN_SECONDS,
         )
+        config.load()
         self._server = uvicorn.Server(config)
+        self._closing = asyncio.Event()
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._run, args=(listening,), daemon=True)
         self._thread.start()
@@ -49,12 +54,25 @@ class Listener:
         """Take no more requests, and let those under way finish. May be called again."""
         if self._thread.is_alive():
             self._loop.call_soon_threadsafe(self._health.stop)
-            self._server.should_exit = True
+            self._loop.call_soon_threadsafe(self._closing.set)
             self._thread.join()
 
     def _run(self, listening: socket.socket) -> None:
-        with listening, asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(self._server.serve([listening]))
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._serve(listening))
+
+    async def _serve(self, listening: socket.socket) -> None:
+        # Uvicorn gets no socket: it would accept until the process has no file left.
+        server = self._server
+        serving = asyncio.create_task(server.serve([]))
+        protocol = partial(HttpToolsProtocol, server.config, server.server_state, {})
+        with listening:
+            accepting = asyncio.create_task(self._connections.accept(listening, protocol))
+            await self._closing.wait()
+            accepting.cancel()
+            await asyncio.wait([accepting])
+        server.should_exit = True
+        await serving
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -12,7 +12,6 @@ import msgspec
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
-from ...actors.base.errors import DeadlineError
 from ...core.base.errors import InputError, UnavailableError
 from ...core.model.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
 from ...streams.codec import Form, decode_events, encode_events
@@ -24,8 +23,6 @@ JSON = "application/json"
 BINARY = "application/octet-stream"
 # Larger bodies are decoded in a thread, so that other requests are served meanwhile.
 _SMALL_BODY = 2**16
-# The coordinator enforces the deadline where it can end the work. This is for where it cannot.
-_DEADLINE_MARGIN = 0.5
 
 
 async def seeds(backend: Backend, request: Request) -> Response:
@@ -46,12 +43,8 @@ async def spread(backend: Backend, request: Request) -> Response:
 async def _answer(backend: Backend, request: Request, name: str, kind: type[Query]) -> Response:
     body = await read_body(request)
     started = time.perf_counter()
-    timeout = backend.options.query_timeout
-    try:
-        async with asyncio.timeout(timeout + _DEADLINE_MARGIN):
-            method, answer = await backend.call("query", kind, body)
-    except TimeoutError:
-        raise DeadlineError(f"the query was given up after {timeout:g} s") from None
+    async with backend.while_wanted(request):
+        method, answer = await backend.call("query", kind, body)
     backend.metrics.query_seconds.labels(name, method).observe(time.perf_counter() - started)
     return Response(answer, media_type=JSON)
 

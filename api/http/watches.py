@@ -22,7 +22,9 @@ async def put(backend: Backend, request: Request) -> Response:
     """Define a standing query. Sending the same query again keeps its seeds."""
     name = request.path_params["name"]
     check_name(name)
-    watch = await backend.call("put_watch", name, await read_body(request))
+    body = await read_body(request)
+    async with backend.while_wanted(request):
+        watch = await backend.call("put_watch", name, body)
     return Response(watch, media_type=JSON)
 
 
@@ -51,7 +53,7 @@ async def stream(backend: Backend, request: Request) -> Response:
     last = request.headers.get("last-event-id") or None
     if last is not None and not (last.isascii() and last.isdigit() and len(last) < 19):
         raise InputError("must be the sequence number of a change", "Last-Event-ID")
-    sent, missed = await backend.call("watch_changes", name, last and int(last))
+    sent, missed = await backend.watch_changes(name, None if last is None else int(last))
     return StreamingResponse(
         _events(backend, name, sent, missed),
         headers={"x-accel-buffering": "no"},
@@ -68,7 +70,7 @@ async def _events(
         news = health.news
         if health.sequences.get(name) != sent:
             try:
-                sent, changes = await backend.call("watch_changes", name, sent)
+                sent, changes = await backend.watch_changes(name, sent, shared=True)
             except UnknownWatchError:
                 return
             except UnavailableError:
