@@ -13,7 +13,7 @@ from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
 from ...core.base.errors import InputError, UnavailableError
-from ...core.model.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
+from ...core.model.queries import CoverQuery, Query, ReachQuery, SeedsQuery, SpreadQuery
 from ...streams.codec import Form, decode_events, encode_events
 from ...streams.store import FILE_NAME, Store, StoreError
 from ..bodies import Applied
@@ -26,18 +26,23 @@ _SMALL_BODY = 2**16
 
 
 async def seeds(backend: Backend, request: Request) -> Response:
-    """The `k` users who reach the most."""
+    """The users who reach the most: `k` of them, or those whom `budget` buys."""
     return await _answer(backend, request, "seeds", SeedsQuery)
 
 
 async def cover(backend: Backend, request: Request) -> Response:
-    """The fewest users who reach a target."""
+    """The fewest, or cheapest, users who reach a target."""
     return await _answer(backend, request, "cover", CoverQuery)
 
 
 async def spread(backend: Backend, request: Request) -> Response:
     """How far the given users reach."""
     return await _answer(backend, request, "spread", SpreadQuery)
+
+
+async def reach(backend: Backend, request: Request) -> Response:
+    """Whom the given users reach, with each one's chance, round by round and by group."""
+    return await _answer(backend, request, "reach", ReachQuery)
 
 
 async def _answer(backend: Backend, request: Request, name: str, kind: type[Query]) -> Response:

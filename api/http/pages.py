@@ -1,15 +1,17 @@
 """The console and the API reference. They hold no data, so they need no token."""
 
+import asyncio
 from pathlib import Path
 
 import msgspec
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
-from . import openapi, reference
 from .backend import Backend
 from .errors import Refusal
 from .network import JSON
+from .openapi import reference
+from .openapi.document import description
 from .routes import Endpoint
 
 _CONSOLE = Path(__file__).parents[1] / "console"
@@ -32,11 +34,11 @@ async def _console(backend: Backend, request: Request) -> Response:
 
 
 async def _openapi(backend: Backend, request: Request) -> Response:
-    return Response(msgspec.json.encode(openapi.description()), media_type=JSON)
+    return Response(msgspec.json.encode(await asyncio.to_thread(description)), media_type=JSON)
 
 
 async def _docs(backend: Backend, request: Request) -> Response:
-    return HTMLResponse(reference.page(openapi.description()))
+    return HTMLResponse(reference.page(await asyncio.to_thread(description)))
 
 
 async def _docs_style(backend: Backend, request: Request) -> Response:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from starlette.requests import Request
 from starlette.responses import Response
 
-from ...core.model.answers import Answer, CoverAnswer
+from ...core.model.answers import Answer, CoverAnswer, ReachAnswer
 from ...core.model.events import Event
-from ...core.model.queries import CoverQuery, SeedsQuery, SpreadQuery
+from ...core.model.queries import CoverQuery, ReachQuery, SeedsQuery, SpreadQuery
 from ...core.model.status import Status
 from ...core.watches.model import Watch, WatchChange, WatchSpec
 from ..bodies import Applied
@@ -39,6 +39,7 @@ ENDPOINTS = (
     Endpoint("POST", "/v1/seeds", network.seeds, "read", "queries", SeedsQuery, Answer),
     Endpoint("POST", "/v1/cover", network.cover, "read", "queries", CoverQuery, CoverAnswer),
     Endpoint("POST", "/v1/spread", network.spread, "read", "queries", SpreadQuery, Answer),
+    Endpoint("POST", "/v1/reach", network.reach, "read", "queries", ReachQuery, ReachAnswer),
     Endpoint("POST", "/v1/events", network.events, "write", "changes", list[Event], Applied),
     Endpoint("GET", "/v1/status", network.status, "read", "queries", reply=Status),
     Endpoint("GET", "/v1/places", network.places, "read", "queries", media_type=BINARY),

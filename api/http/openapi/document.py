@@ -7,9 +7,10 @@ from typing import Any
 
 import msgspec
 
-from ..bodies import ErrorBody
-from .network import JSON
-from .routes import ENDPOINTS, Endpoint
+from ...bodies import ErrorBody
+from ..network import JSON
+from ..routes import ENDPOINTS, Endpoint
+from .bounds import BATCH, add_bounds
 
 _REFUSALS = {
     "400": "Bad input. Nothing was changed.",
@@ -30,6 +31,7 @@ def description() -> dict[str, Any]:
     kinds = [ErrorBody, *(kind for end in ENDPOINTS for kind in (end.body, end.reply) if kind)]
     template = "#/components/schemas/{name}"
     found, components = msgspec.json.schema_components(kinds, ref_template=template)
+    add_bounds(components)
     schemas = dict(zip(kinds, found, strict=True))
     paths: dict[str, dict[str, Any]] = {}
     for endpoint in ENDPOINTS:
@@ -63,7 +65,8 @@ def _operation(endpoint: Endpoint, schemas: dict[Any, Any]) -> dict[str, Any]:
     }
     if endpoint.body:
         forms = [JSON, "application/msgpack"] if endpoint.path == "/v1/events" else [JSON]
-        content = {form: {"schema": schemas[endpoint.body]} for form in forms}
+        schema = schemas[endpoint.body] | (BATCH if endpoint.path == "/v1/events" else {})
+        content = {form: {"schema": schema} for form in forms}
         operation["requestBody"] = {"required": True, "content": content}
     responses: dict[str, Any] = {"204": {"description": "Done."}}
     if endpoint.media_type:
@@ -78,10 +81,12 @@ def _operation(endpoint: Endpoint, schemas: dict[Any, Any]) -> dict[str, Any]:
 def _parameters(endpoint: Endpoint) -> list[dict[str, Any]]:
     parameters = []
     if "{name}" in endpoint.path:
-        text = {"type": "string"}
+        text = {"type": "string", "minLength": 1, "maxLength": 128}
         parameters.append({"name": "name", "in": "path", "required": True, "schema": text})
     if endpoint.quota == "streams":
-        parameters.append({"name": "Last-Event-ID", "in": "header", "schema": {"type": "integer"}})
+        parameters.append(
+            {"name": "Last-Event-ID", "in": "header", "schema": {"type": "integer", "minimum": 0}}
+        )
     return parameters
 
 

@@ -80,7 +80,12 @@ def _type(schema: dict[str, Any]) -> str:
         return f"[{', '.join(map(_type, schema['prefixItems']))}]"
     if schema.get("items"):
         return f"array of {_type(schema['items'])}"
-    return escape(schema.get("type", "anything"))
+    return escape(schema.get("type", "anything")) + _range(schema)
+
+
+def _range(schema: dict[str, Any]) -> str:
+    words = {"minimum": "from", "exclusiveMinimum": "above", "maximum": "up to"}
+    return "".join(f" {word} {schema[key]:,.10g}" for key, word in words.items() if key in schema)
 
 
 def _row(*cells: str) -> str:
