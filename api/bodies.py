@@ -2,6 +2,9 @@
 
 import msgspec
 
+NOT_THE_LEADER = 409
+"""The status with which a follower refuses a change."""
+
 
 class Applied(msgspec.Struct):
     """The events are durable, and queries see them."""

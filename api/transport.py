@@ -1,7 +1,7 @@
-"""HTTP for the client: tokens, retries, and the service's errors as exceptions."""
+"""HTTP for the client: tokens, retries, failing over, and the service's errors as exceptions."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -9,25 +9,30 @@ import httpx
 import msgspec
 
 from ..core.base.errors import InputError, SeedstreamError, UnavailableError
-from .bodies import ErrorBody
+from .bodies import NOT_THE_LEADER, ErrorBody
 from .credentials import check_token, is_loopback
 
 _CONNECT_SECONDS = 10.0
 # A batch may have been stored despite a 503. Events are idempotent, so it is sent again.
 _TRY_AGAIN = (429, 503)
-_UNAVAILABLE = (*_TRY_AGAIN, 502, 504, 507)
+# What a proxy says of a service that has gone.
+_BAD_GATEWAY = 502
+_UNAVAILABLE = (*_TRY_AGAIN, _BAD_GATEWAY, 504, 507)
 _DENIED = (401, 403)
+# A service that failed is asked last for this long, or for ten times what the failure took.
+_SHUN_SECONDS = 2.0
 
 
-class Transport:
-    """Connections to one service. It never follows a redirect, which would carry the token off."""
+class _Service:
+    """Connections to one address. No redirect is followed, as that would carry the token off."""
 
-    def __init__(self, url: str, token: str | None, timeout: float, retry_seconds: float) -> None:
+    def __init__(self, url: str, token: str | None, timeout: float) -> None:
         base = _parse_url(url)
-        check_token(token, "token")
         self.address = str(base).rstrip("/")
-        self._retry_seconds = retry_seconds
-        self._http = httpx.Client(
+        self.shunned_until = 0.0
+        self.follows = False
+        """Whether it refused the last change that it was sent."""
+        self.http = httpx.Client(
             base_url=base,
             headers={} if token is None else {"Authorization": f"Bearer {token}"},
             timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
@@ -35,70 +40,142 @@ class Transport:
             mounts={f"all://{base.netloc.decode()}": None} if is_loopback(base.host) else None,
         )
 
-    def request(self, method: str, route: str, content: bytes | None = None) -> bytes:
-        """The body of a successful reply."""
-        headers = {} if content is None else {"Content-Type": "application/json"}
-        request = self._http.build_request(method, route, content=content, headers=headers)
-        with self._reply(request) as response:
-            self._check(response)
-            return response.read()
-
-    def download(self, route: str, path: Path) -> None:
-        """Write the body of a successful reply to a file."""
-        with self._reply(self._http.build_request("GET", route)) as response:
-            self._check(response)
-            with path.open("wb") as file:
-                file.writelines(response.iter_bytes())
-
     @contextmanager
-    def events(self, route: str, after: int) -> Iterator[Iterator[bytes] | None]:
-        """The data of each server-sent event after the id `after`; None if the route is gone."""
-        request = self._http.build_request("GET", route, headers={"Last-Event-ID": str(after)})
-        with self._reply(request) as response:
-            if response.status_code == 404:
-                yield None
-                return
-            self._check(response)
-            yield _messages(response.iter_bytes())
-
-    def close(self) -> None:
-        """Close the connections."""
-        self._http.close()
-
-    @contextmanager
-    def _reply(self, request: httpx.Request) -> Iterator[httpx.Response]:
-        """The first reply that does not ask for patience, or the last; its body is yet unread."""
-        deadline = time.monotonic() + self._retry_seconds
+    def restating(self) -> Iterator[None]:
+        """Turn a broken connection into UnavailableError."""
         try:
-            while True:
-                with closing(self._http.send(request, stream=True)) as response:
-                    left = deadline - time.monotonic()
-                    if response.status_code not in _TRY_AGAIN or left <= 0:
-                        yield response
-                        return
-                asked = response.headers.get("Retry-After", "")
-                time.sleep(min(max(int(asked) if asked.isdecimal() else 1, 0.05), left))
+            yield
         except (httpx.ConnectError, httpx.ConnectTimeout) as error:
             raise UnavailableError(f"cannot reach a service at {self.address}: {error}") from None
         except httpx.TransportError as error:
             cause = str(error) or type(error).__name__
             raise UnavailableError(f"no answer from {self.address}: {cause}") from None
 
-    def _check(self, response: httpx.Response) -> None:
-        if response.is_success:
-            return
+    def refusal(self, response: httpx.Response) -> SeedstreamError:
+        """The error for a reply that is no success."""
         code = response.status_code
         failure = UnavailableError if code in _UNAVAILABLE else SeedstreamError
         try:
             problem = msgspec.json.decode(response.read(), type=ErrorBody).error
         except msgspec.DecodeError:
-            raise failure(f"{self.address} answered {code} {response.reason_phrase}") from None
+            return failure(f"{self.address} answered {code} {response.reason_phrase}")
         if code in _DENIED:
-            raise InputError(problem.message, "token")
+            return InputError(problem.message, "token")
         if response.is_client_error and code not in _UNAVAILABLE:
             place = str(InputError("", problem.field, problem.index))
-            raise InputError(problem.message.removeprefix(place), problem.field, problem.index)
-        raise failure(problem.message)
+            return InputError(problem.message.removeprefix(place), problem.field, problem.index)
+        return failure(problem.message)
+
+
+class Transport:
+    """A service, or a leader and its followers: a request goes to the first that serves it."""
+
+    def __init__(
+        self, urls: str | Sequence[str], token: str | None, timeout: float, retry_seconds: float
+    ) -> None:
+        listed = list(urls) if isinstance(urls, list | tuple) else [urls]
+        if not listed or not all(isinstance(url, str | httpx.URL) for url in listed):
+            raise InputError("must be an address, or a list of one or more", "url")
+        check_token(token, "token")
+        self._services = [_Service(url, token, timeout) for url in listed]
+        self.addresses = [service.address for service in self._services]
+        self._retry_seconds = retry_seconds
+
+    def request(
+        self, method: str, route: str, content: bytes | None = None, *, change: bool = False
+    ) -> bytes:
+        """The body of a successful reply. A `change` is for the leader."""
+        headers = {} if content is None else {"Content-Type": "application/json"}
+        service, response = self._send(method, route, content, headers, change=change)
+        if not response.is_success:
+            raise service.refusal(response)
+        return response.content
+
+    def download(self, route: str, path: Path) -> None:
+        """Write the body of a successful reply to a file."""
+        service, response = self._send("GET", route, None, {}, stream=True)
+        with closing(response), service.restating():
+            if not response.is_success:
+                raise service.refusal(response)
+            with path.open("wb") as file:
+                file.writelines(response.iter_bytes())
+
+    @contextmanager
+    def events(self, route: str, after: int | str) -> Iterator[Iterator[bytes] | None]:
+        """The data of each server-sent event after the id `after`; None if the route is gone."""
+        headers = {"Last-Event-ID": str(after)}
+        service, response = self._send("GET", route, None, headers, stream=True)
+        with closing(response), service.restating():
+            if not response.is_success and response.status_code != 404:
+                raise service.refusal(response)
+            yield _messages(response.iter_bytes()) if response.is_success else None
+
+    def close(self) -> None:
+        """Close the connections."""
+        for service in self._services:
+            service.http.close()
+
+    def _send(
+        self,
+        method: str,
+        route: str,
+        content: bytes | None,
+        headers: dict[str, str],
+        *,
+        change: bool = False,
+        stream: bool = False,
+    ) -> tuple[_Service, httpx.Response]:
+        """The first reply that another service, or a little patience, would not improve on."""
+        deadline = time.monotonic() + self._retry_seconds
+        while True:
+            failures: list[SeedstreamError] = []
+            pauses = []
+            for service in self._in_turn(change):
+                request = service.http.build_request(
+                    method, route, content=content, headers=headers
+                )
+                started = time.monotonic()
+                try:
+                    with service.restating():
+                        response = service.http.send(request, stream=stream)
+                        code = response.status_code
+                        if change:
+                            service.follows = code == NOT_THE_LEADER
+                        if code not in (*_TRY_AGAIN, _BAD_GATEWAY, NOT_THE_LEADER):
+                            service.shunned_until = 0.0
+                            return service, response
+                        with closing(response):
+                            failures.append(service.refusal(response))
+                except UnavailableError as error:
+                    failures.append(error)
+                else:
+                    if code == NOT_THE_LEADER:
+                        continue
+                    if code in _TRY_AGAIN:
+                        pauses.append(_pause(response))
+                now = time.monotonic()
+                service.shunned_until = now + max(_SHUN_SECONDS, 10 * (now - started))
+            left = deadline - time.monotonic()
+            if not pauses or left <= 0:
+                raise _joined(failures)
+            time.sleep(min(*pauses, left))
+
+    def _in_turn(self, change: bool) -> list[_Service]:
+        now = time.monotonic()
+        return sorted(
+            self._services, key=lambda each: (change and each.follows, each.shunned_until > now)
+        )
+
+
+def _pause(response: httpx.Response) -> float:
+    asked = response.headers.get("Retry-After", "")
+    return max(int(asked) if asked.isdecimal() else 1, 0.05)
+
+
+def _joined(failures: list[SeedstreamError]) -> SeedstreamError:
+    """One error for all addresses. A follower's refusal matters only if no leader is missing."""
+    passing = [str(each) for each in failures if isinstance(each, UnavailableError)]
+    return UnavailableError("; ".join(dict.fromkeys(passing))) if passing else failures[0]
 
 
 def _parse_url(url: str) -> httpx.URL:

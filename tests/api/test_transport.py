@@ -3,18 +3,41 @@
 import json
 import socket
 import threading
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from seedstream.api import Client, InputError, SeedstreamError, UnavailableError
+from seedstream.api import Client, InputError, SeedstreamError, UnavailableError, transport
 
 USER = [{"op": "add_user", "user": "a"}]
 BUSY = (503, {"Retry-After": "0"}, {"error": {"message": "the service is recovering"}})
+FOLLOWER = (409, {}, {"error": {"message": "this service is a follower"}})
+NO_WATCHES = (200, {}, [])
 
 
 @pytest.fixture
 def scripted():
+    with scripted_server() as server:
+        yield server
+
+
+@pytest.fixture
+def other():
+    with scripted_server() as server:
+        yield server
+
+
+@pytest.fixture
+def nowhere():
+    """The address of a port that refuses connections."""
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{closed.getsockname()[1]}"
+
+
+@contextmanager
+def scripted_server():
     """A server that gives its `replies` in turn, the last for ever, and keeps the `requests`."""
 
     class Handler(BaseHTTPRequestHandler):
@@ -50,6 +73,53 @@ def test_patience_ends(scripted):
     scripted.replies = [BUSY]
     with pytest.raises(UnavailableError, match="recovering"):
         Client(scripted.url, retry_seconds=0.2).status()
+
+
+@pytest.mark.parametrize(
+    "failure",
+    [BUSY, (429, *BUSY[1:]), (502, {}, "<html>"), (200, {"Content-Length": "99"}, "[")],
+    ids=["recovering", "busy", "behind a proxy", "killed in mid-reply"],
+)
+def test_a_query_goes_on_to_the_next_address_and_comes_back(scripted, other, failure, monkeypatch):
+    monkeypatch.setattr(transport, "_SHUN_SECONDS", 3600)
+    scripted.replies, other.replies = [failure, NO_WATCHES], [NO_WATCHES, NO_WATCHES, BUSY]
+    client = Client([scripted.url, other.url], retry_seconds=0)
+    assert [client.watches(), client.watches()] == [[], []]
+    assert (len(scripted.requests), len(other.requests)) == (1, 2)
+    assert [client.watches(), client.watches()] == [[], []]
+    assert (len(scripted.requests), len(other.requests)) == (3, 3)
+
+
+def test_bad_input_is_not_sent_to_the_next_address(scripted, other):
+    scripted.replies = [(404, {}, {"error": {"message": "there is no such watch"}})]
+    with pytest.raises(InputError, match="no such watch"):
+        Client([scripted.url, other.url]).watch("w")
+    assert other.requests == []
+
+
+def test_changes_find_the_leader_and_a_new_one(scripted, other):
+    done = (200, {}, {"version": 1})
+    scripted.replies, other.replies = [FOLLOWER, done], [done, done, FOLLOWER]
+    client = Client([scripted.url, other.url])
+    assert [client.apply(USER), client.apply(USER)] == [1, 1]
+    assert (len(scripted.requests), len(other.requests)) == (1, 2)
+    assert [client.apply(USER), client.apply(USER)] == [1, 1]
+    assert (len(scripted.requests), len(other.requests)) == (3, 3)
+
+
+def test_a_change_without_a_leader_says_which_is_wrong(scripted, nowhere):
+    scripted.replies = [FOLLOWER]
+    with pytest.raises(InputError, match="is a follower"):
+        Client(scripted.url).apply(USER)
+    with pytest.raises(UnavailableError, match=f"cannot reach a service at {nowhere}"):
+        Client([scripted.url, nowhere]).apply(USER)
+
+
+@pytest.mark.parametrize("url", [[], [8642], None, ["http://127.0.0.1", "127.0.0.1"]])
+def test_a_bad_list_of_addresses_is_refused(url):
+    with pytest.raises(InputError) as caught:
+        Client(url)
+    assert caught.value.field == "url"
 
 
 def test_an_absent_service_is_unavailable(cli):
