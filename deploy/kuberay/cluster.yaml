@@ -1,7 +1,8 @@
-# seedstream on a Ray cluster of a head and two workers. It needs the KubeRay operator, the image
-# where the nodes can pull it, and a secret:
+# seedstream on a Ray cluster of a head and two workers. It needs KubeRay 1.7, the image where the
+# nodes can pull it, and a Kafka at kafka:9092 with the topic `events`. Nothing here makes that
+# Kafka: change --kafka and --topic below, or drop both to send events by HTTP. Then:
 #
-#   kubectl create secret generic seedstream --from-file=read-token --from-file=write-token
+#   kubectl create secret generic seedstream-tokens --from-file=read-token --from-file=write-token
 #   kubectl apply --filename deploy/kuberay
 apiVersion: ray.io/v1
 kind: RayCluster
@@ -13,6 +14,9 @@ metadata:
 spec:
   # The version in the image, which constraints.txt pins.
   rayVersion: 2.61.0
+  # KubeRay makes Ray's token, in a Secret with the cluster's name, and gives it to every pod.
+  authOptions:
+    mode: token
   headGroupSpec:
     rayStartParams:
       include-dashboard: "false"
@@ -77,7 +81,7 @@ spec:
               claimName: seedstream
           - name: tokens
             secret:
-              secretName: seedstream
+              secretName: seedstream-tokens
   workerGroupSpecs:
     - groupName: shards
       replicas: 2
@@ -110,8 +114,3 @@ spec:
                 periodSeconds: 5
               resources: *resources
               securityContext: *container-security
-              volumeMounts:
-                - {name: kernels, mountPath: /data}
-          volumes:
-            - name: kernels
-              emptyDir: {}

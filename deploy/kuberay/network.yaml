@@ -9,7 +9,8 @@ spec:
   ports:
     - {name: http, port: 8642, targetPort: http}
 ---
-# Whoever reaches Ray's ports can run code on it, so only the cluster's own pods may.
+# Ray's token lets its bearer run any code and travels unencrypted, so only the cluster's own pods
+# may reach Ray's ports.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:

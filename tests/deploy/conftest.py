@@ -5,11 +5,20 @@ import sysconfig
 from pathlib import Path
 
 import pytest
+import yaml
 
 
 @pytest.fixture(scope="session")
 def root():
     return Path(__file__).parents[2]
+
+
+@pytest.fixture
+def kuberay(root):
+    """Every manifest, by its kind and name."""
+    texts = [path.read_text() for path in (root / "deploy" / "kuberay").glob("*.yaml")]
+    objects = [each for text in texts for each in yaml.safe_load_all(text)]
+    return {(each["kind"], each["metadata"]["name"]): each for each in objects}
 
 
 @pytest.fixture(scope="session")

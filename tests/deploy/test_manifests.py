@@ -17,13 +17,6 @@ from seedstream.api.cli.commands.serve import serve
 KUBERNETES = "1.33"
 
 
-@pytest.fixture
-def kuberay(root):
-    """Every manifest, by its kind."""
-    texts = [path.read_text() for path in (root / "deploy" / "kuberay").glob("*.yaml")]
-    return {each["kind"]: each for text in texts for each in yaml.safe_load_all(text)}
-
-
 def pod_templates(cluster):
     groups = [cluster["spec"]["headGroupSpec"], *cluster["spec"]["workerGroupSpecs"]]
     return [group["template"] for group in groups]
@@ -68,14 +61,14 @@ def test_the_dockerfile_is_sound_and_not_root(root, accepts):
 
 
 def test_the_kubernetes_objects_fit_their_schemas(kuberay):
-    cluster = kuberay.pop("RayCluster")
+    cluster = kuberay.pop(("RayCluster", "seedstream"))
     templates = [
         {"apiVersion": "v1", "kind": "PodTemplate", "metadata": {"name": "t"}, "template": template}
         for template in pod_templates(cluster)
     ]
     for each in (*kuberay.values(), *templates):
         kubernetes_validate.validate(each, KUBERNETES, strict=True)
-    misspelt = kuberay["Service"] | {"spec": {"port": []}}
+    misspelt = kuberay["Service", "seedstream"] | {"spec": {"port": []}}
     with pytest.raises(kubernetes_validate.ValidationError):
         kubernetes_validate.validate(misspelt, KUBERNETES, strict=True)
 
@@ -96,7 +89,7 @@ def closed(schema):
 
 
 def test_the_manifests_agree_with_the_program(root, kuberay):
-    cluster = kuberay["RayCluster"]
+    cluster = kuberay["RayCluster", "seedstream"]
     compose = yaml.safe_load((root / "deploy" / "compose.yaml").read_text())["services"]
     containers = [template["spec"]["containers"][0] for template in pod_templates(cluster)]
     version = tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"]
