@@ -37,7 +37,7 @@ def flags(*commands):
 )
 def test_every_field_of_a_query_is_a_flag(command, query):
     assert fields(query) | fields(Settings) <= flags(command)
-    assert fields(Inputs) - flags(command) == {"date_order"} < flags("send")
+    assert fields(Inputs) <= flags(command)
 
 
 def test_every_option_of_the_service_is_a_flag():
