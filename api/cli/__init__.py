@@ -27,6 +27,7 @@ _COMMANDS = {
     "watch": "watch",
     "export": "copies",
     "backup": "copies",
+    "compile": "compile",
 }
 _LASTING = (["serve"], ["demo"], ["watch"])
 _FAILED, _BAD_INPUT, _UNAVAILABLE = 1, 2, 3
