@@ -1,10 +1,13 @@
 """The coordination of a network, whether its shards are in this process or are actors."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base import limits
 from ..base.arrays import Floats
 from ..base.errors import InputError, OverBudget
 from ..base.progress import Progress, silent
@@ -19,15 +22,12 @@ from ..model.settings import INDEXES, Settings
 from ..model.state import Header, State
 from ..model.status import ClockStatus, ShardStatus, Status
 from ..selection import sizing
-from ..shards import transfer
+from ..shards import mending, transfer
 from ..shards.shard import Shard
 from ..shards.steps import LocalShards, colocated, each
 from ..shards.transport import Shards
 from ..shards.update import update
 from .dispatch import answer
-
-# The pools' size is reviewed after this many events, or one for every four users if that is more.
-_LEAST_BETWEEN_REVIEWS = 16
 
 
 class Applied(NamedTuple):
@@ -42,7 +42,8 @@ class Engine:
     """One call at a time.
 
     A call that raises InputError or CostlyQuery has changed nothing. After any other error the
-    shards may disagree: make a new engine with `restore`, for which the same shards will do.
+    shards may disagree: make a new engine with `restore`, for which the same shards will do. If
+    the error was the loss of shards, `mend` restores those alone.
     """
 
     def __init__(self, state: State, shards: Shards | None, progress: Progress) -> None:
@@ -50,15 +51,18 @@ class Engine:
         self.settings, self.version = header.settings, header.version
         self.shards = shards or LocalShards.start()
         self.progress = progress
-        self.directory = Directory(header, state.arrays)
+        self.directory = Directory(state)
         self._next_review = header.next_review
         self._keeps_sets = False
-        progress("Building the graph", 0, 0)
-        transfer.distribute(self.shards, state, self.directory)
-        if header.samples_per_user is None:
-            self.sizing = self._review(None)
-        else:
-            self.sizing = sizing.Sizing(header.samples_per_user, header.set_size)
+        self._applying = False
+        self._frozen: set[str] = set()
+        transfer.distribute(self.shards, state, self.directory, progress)
+        if header.samples_per_user is not None:
+            self.sizing = sizing.Sizing(header.samples_per_user, header.set_size, header.cascades)
+            return
+        if header.clock.time is not None:  # The settings are new, and the window may be shorter.
+            self._update(batches.lapses_now(self.directory, self.version))
+        self.sizing = self._review(None)
 
     @classmethod
     def create(
@@ -69,12 +73,7 @@ class Engine:
         progress: Progress = silent,
     ) -> "Engine":
         engine = cls(conversion.state_of(dataset or Dataset(), settings), shards, progress)
-        if engine.sizing.per_user < (settings.samples_per_user or 0):
-            raise InputError(
-                f"about {engine.sizing.per_user:g} fit in the sample_memory_mb setting of "
-                f"{settings.sample_memory_mb:,}, not {settings.samples_per_user:g}",
-                "samples_per_user",
-            )
+        engine.check_samples()
         return engine
 
     @classmethod
@@ -82,6 +81,16 @@ class Engine:
         cls, state: State, shards: Shards | None = None, progress: Progress = silent
     ) -> "Engine":
         return cls(state, shards, progress)
+
+    def check_samples(self) -> None:
+        """Refuse a `samples_per_user` setting that the memory budget does not allow."""
+        settings = self.settings
+        if self.sizing.per_user < (settings.samples_per_user or 0):
+            raise InputError(
+                f"about {self.sizing.per_user:g} fit in the sample_memory_mb setting of "
+                f"{settings.sample_memory_mb:,}, not {settings.samples_per_user:g}",
+                "samples_per_user",
+            )
 
     def problems(self, events: Sequence[Event]) -> list[InputError]:
         """Every event that does not fit this network, as if those before it were left out."""
@@ -94,28 +103,65 @@ class Engine:
     def apply(self, events: Sequence[Event]) -> Applied:
         """Apply all the events, or none. Indexes that are not built yet cost nothing."""
         self.check(events)
-        repaired, done, rebuild, overflowed = 0, 0, False, False
+        self._applying = True
+        repaired, done, rebuild = 0, 0, False
         while done < len(events):
             # Reviews fall on fixed versions, so that the size of batches cannot change answers.
             part = events[done : done + max(self._next_review - self.version, 1)]
-            batch = batches.to_batch(self.directory, part)
-            regrown, emptied, over = colocated(self.shards, update, batch)
-            self.directory.remove_activities(emptied)
-            repaired, overflowed = repaired + regrown, overflowed or over
-            done += len(part)
-            self.version += len(part)
-            if self.version >= self._next_review:
-                before, self.sizing = self.sizing, self._review(self.sizing.per_user)
-                if before.per_user != self.sizing.per_user:
-                    upkeep.drop(self.shards, sizing.resident(self.settings, before.per_user))
-                    rebuild = True
-        shrunk = self._keeps_sets and (rebuild or overflowed) and self._build_sets()
+            regrown, overflowed = self._update(batches.to_batch(self.directory, part, self.version))
+            repaired, done = repaired + regrown, done + len(part)
+            rebuild |= self._review_if_due() or overflowed
+        shrunk = self._keeps_sets and rebuild and self._build_sets()
+        self._applying = False
         return Applied(self.version, repaired, shrunk)
 
-    def _review(self, current: float | None) -> sizing.Sizing:
+    def _update(self, batch: batches.Batch) -> tuple[int, bool]:
+        regrown, emptied, overflowed = colocated(self.shards, update, batch)
+        self.directory.empty_activities.update(emptied.tolist())
+        self.version = batch.version
+        return regrown, overflowed
+
+    def _review_if_due(self) -> bool:
+        return self.version >= self._next_review and self._take(self._review(self.sizing))
+
+    def _take(self, new: sizing.Sizing) -> bool:
+        """Says whether the resident pools are others now, and the old ones were dropped."""
+        old, self.sizing = sizing.resident(self.settings, self.sizing), new
+        changed = old != sizing.resident(self.settings, new)
+        if changed:
+            upkeep.drop(self.shards, old)
+        return changed
+
+    def _review(self, current: sizing.Sizing | None) -> sizing.Sizing:
         users = len(self.directory.numbers)
-        self._next_review = self.version + max(_LEAST_BETWEEN_REVIEWS, users // 4)
-        return colocated(self.shards, sizing.review, self.settings, users, current)
+        found = colocated(self.shards, sizing.review, self.settings, users, current)
+        self._next_review = self.directory.review(self.version)
+        return found
+
+    def resize(self, per_user: float) -> None:
+        """Keep this many samples a user, as another engine at the same version does."""
+        if self._take(self.sizing._replace(per_user=per_user)) and self._keeps_sets:
+            self._build_sets()
+
+    def mend(self, state: State, log: Iterable[Sequence[Event]]) -> None:
+        """Fill the shards that were lost and now hold nothing, from a checkpoint and its log.
+
+        The others keep their rows, and their RR sets unless the loss fell within a batch. It ends
+        at the log's version, and may be repeated if it fails. `prepare` then completes the indexes.
+        """
+        each(self.shards, _drop_indexes)
+        events = itertools.chain.from_iterable(log)
+        directory, version = mending.catch_up(
+            self.shards, state, events, self.version, self.progress
+        )
+        directory.attributes.revision += self.directory.attributes.revision + 1
+        self.directory, self.version, self._applying = directory, version, True
+        self._review_if_due()
+        if self._keeps_sets:
+            self._build_sets()
+        while rest := list(itertools.islice(events, limits.BATCH_EVENTS)):
+            self.apply(rest)
+        self._applying = False
 
     def _build_sets(self) -> bool:
         """Build the resident RR sets, with fewer if they do not fit. Says whether it took fewer."""
@@ -123,9 +169,7 @@ class Engine:
         wanted = self.sizing.per_user
         while True:
             try:
-                colocated(
-                    self.shards, upkeep.ensure, sizing.resident(self.settings, self.sizing.per_user)
-                )
+                colocated(self.shards, upkeep.ensure, sizing.resident(self.settings, self.sizing))
                 return self.sizing.per_user < wanted
             except OverBudget:
                 self.sizing = self.sizing._replace(per_user=sizing.halved(self.sizing.per_user))
@@ -174,6 +218,22 @@ class Engine:
 
     def state(self) -> State:
         """A copy of all that must be stored. Later events do not change it."""
+        with self.frozen() as state:
+            return state.whole()
+
+    @contextmanager
+    def frozen(self, lend: transfer.Lend = nullcontext) -> Iterator[State]:
+        """The state as it is now, with ties that are read from the shards when sliced.
+
+        Events may go on between the reads. Each read, and the start, is done within `lend()`.
+        """
+        with lend():
+            state = self._per_user_state()
+            ties = transfer.Frozen(self.shards, state.header, lend, self._frozen)
+        with ties.arrays() as arrays:
+            yield State(state.header, state.arrays | arrays)
+
+    def _per_user_state(self) -> State:
         directory = self.directory
         header = Header(
             settings=self.settings,
@@ -181,6 +241,7 @@ class Engine:
             self_loops=directory.self_loops,
             samples_per_user=self.sizing.per_user,
             set_size=self.sizing.set_size,
+            cascades=self.sizing.cascades,
             next_review=self._next_review,
             type_weights=directory.type_weights,
             channels=list(directory.channels),
@@ -190,13 +251,14 @@ class Engine:
             activity_weights=dict(directory.activity_weights),
             clock=directory.clock.copy(),
         )
-        arrays = transfer.gather(self.shards, header)
+        arrays = describe_users(header, directory.attributes, directory.fit)
         arrays["lats"] = directory.lats[: len(header.users)].copy()
         arrays["lons"] = directory.lons[: len(header.users)].copy()
-        return State(header, arrays | describe_users(header, directory.attributes, directory.fit))
+        return State(header, {**arrays})
 
     def dataset(self) -> Dataset:
-        return conversion.dataset_of(self.state())
+        with self.frozen() as state:
+            return conversion.dataset_of(state)
 
     def status(self) -> Status:
         shards, memberships = zip(*each(self.shards, _status), strict=True)
@@ -217,6 +279,10 @@ class Engine:
             attributes=self.directory.attributes.kinds(),
             clock=None if self.settings.window is None else timed,
         )
+
+
+def _drop_indexes(shard: Shard) -> None:
+    shard.residents = {}
 
 
 def _status(shard: Shard) -> tuple[ShardStatus, int]:

@@ -53,15 +53,27 @@ class Batch(NamedTuple):
     moves: Locations
     """The last place of each user who moved or was removed; NaN for none."""
     ticks: Ticks
+    version: int
+    """The network's after it."""
+
+    @property
+    def may_change_activities(self) -> bool:
+        return bool(len(self.activity_edits.table) or (self.activities and len(self.ticks.clocks)))
 
 
-def to_batch(directory: Directory, events: Sequence[ops.Event]) -> Batch:
-    """Number checked events, bringing the directory up to date."""
+def to_batch(directory: Directory, events: Sequence[ops.Event], version: int) -> Batch:
+    """Number the checked events that follow `version`, bringing the directory up to date."""
     builder = _Builder(directory)
     for index, event in enumerate(events):
         builder.order = ORDERS * index + 2
         _HANDLERS[type(event)](builder, event)
-    return builder.finish()
+    return builder.finish(version + len(events))
+
+
+def lapses_now(directory: Directory, version: int) -> Batch:
+    """A batch without events, which ends the ties that are due by the clock as it stands."""
+    batch = to_batch(directory, [], version)
+    return batch._replace(ticks=Ticks(np.zeros(1, np.int32), np.array([directory.clock.time])))
 
 
 class _Builder:
@@ -129,7 +141,8 @@ class _Builder:
 
     def move(self, event: Any) -> None:
         place = (nan, nan) if event.lat is None else (event.lat, event.lon)
-        self._moves[self._number(event.user)] = place
+        if event.create or event.user in self.directory.numbers:
+            self._moves[self._number(event.user)] = place
 
     def add_user(self, event: Any) -> None:
         number, weights = self._number(event.user), event.activity_weights
@@ -143,7 +156,8 @@ class _Builder:
             self._edit(SET_SHARE, number, self.directory.channel(name, False), 0, weight)
 
     def set_user(self, event: Any) -> None:
-        self.directory.attributes.update(self._number(event.user), event.attributes)
+        if event.user in self.directory.numbers or set(event.attributes.values()) != {None}:
+            self.directory.attributes.update(self._number(event.user), event.attributes)
 
     def remove_user(self, event: Any) -> None:
         if event.user in self.directory.numbers:
@@ -163,7 +177,7 @@ class _Builder:
         fit = self.directory.fit or Fit(event.base)
         self.directory.fit = replace(fit, **msgspec.structs.asdict(event))
 
-    def finish(self) -> Batch:
+    def finish(self, version: int) -> Batch:
         directory = self.directory
         edits = _edits(self._user_edits, self._edge_times)
         edits.values[:, WEIGHT] = self._weights
@@ -186,7 +200,7 @@ class _Builder:
             ticks = Ticks(np.fromiter(self._ticks, np.int32), clocks)
         joins = _edits(self._activity_edits, self._join_times)
         sizes = len(directory.users), len(directory.activities)
-        return Batch(*sizes, directory.model, edits, joins, *arrivals, moves, ticks)
+        return Batch(*sizes, directory.model, edits, joins, *arrivals, moves, ticks, version)
 
     def _number(self, user: str) -> int:
         number = self.directory.numbers.get(user)

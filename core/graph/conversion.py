@@ -1,6 +1,6 @@
 """Between a dataset, which files load into, and a state, which is stored."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..base.errors import InputError
 from ..base.jit import kernel
 from ..model.dataset import Dataset, Edges, Locations, Memberships
 from ..model.settings import Settings
-from ..model.state import Channel, Header, State
+from ..model.state import Channel, Header, State, pieces
 from ..model.times import Clock, seconds_of
 from .checks import check_own_weights
 from .directory import attributes_in, describe_users, fit_in
@@ -95,7 +95,7 @@ def state_of(dataset: Dataset, settings: Settings) -> State:
         activity_weights=dict(dataset.activity_weights),
         clock=clock,
     )
-    return State(header, arrays | describe_users(header, dataset.attributes, dataset.fit))
+    return State(header, {**arrays, **describe_users(header, dataset.attributes, dataset.fit)})
 
 
 def _clock_of(dataset: Dataset, window: float) -> Clock:
@@ -158,52 +158,81 @@ def _grouped(count: int, owners: Ints, items: Ints, weights: Floats) -> tuple[Lo
     return sizes, grouped, beside
 
 
-def layers_of(state: State) -> Iterator[tuple[str, Array | slice, Edges]]:
-    """Each layer, with where its edges lie among the state's ties."""
-    channels, counts = state.header.channels, state.arrays["tie_counts"]
-    rows = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-    for number, (name, is_layer) in enumerate(channels):
-        if is_layer:
-            which = rows % len(channels) == number if len(channels) > 1 else slice(None)
-            sources, weights = (
-                state.arrays["tie_sources"][which],
-                state.arrays["tie_weights"][which],
-            )
-            yield name, which, Edges(sources, rows[which] // len(channels), weights)
+EdgePiece = tuple[str, Edges, Floats | None]
+"""Some edges of one layer, and with a window their times."""
+
+
+def edge_pieces(state: State) -> Iterator[EdgePiece]:
+    """A state's edges in pieces of bounded size, by target and in slot order."""
+    channels, width = state.header.channels, len(state.header.channels)
+    counts = state.array("tie_counts").reshape(len(state.header.users), width)
+    for piece in pieces(counts.sum(1)):
+        ties = slice(piece.start, piece.stop)
+        sources, weights = state.arrays["tie_sources"][ties], state.arrays["tie_weights"][ties]
+        times = state.arrays["tie_times"][ties] if "tie_times" in state.arrays else None
+        sizes = counts[piece.first : piece.last]
+        users = np.arange(piece.first, piece.last, dtype=np.int32)
+        of_ties = np.repeat(np.tile(np.arange(width, dtype=np.int8), len(users)), sizes.ravel())
+        for channel, (name, is_layer) in enumerate(channels):
+            if is_layer:
+                which = of_ties == channel if width > 1 else slice(None)
+                edges = Edges(sources[which], np.repeat(users, sizes[:, channel]), weights[which])
+                yield name, edges, None if times is None else times[which]
 
 
 def dataset_of(state: State) -> Dataset:
     """The network in a state, with its users numbered afresh in the same order."""
-    header, arrays = state.header, state.arrays
+    dataset, found = dataset_in_pieces(state, edge_pieces(state))
+    parts = {name: [(*edges, np.empty(0))] for name, edges in dataset.layers.items()}
+    for name, edges, times in found:
+        parts[name].append((*edges, np.empty(0) if times is None else times))
+    for name in dataset.layers:
+        *columns, times = map(np.concatenate, zip(*parts.pop(name), strict=True))
+        dataset.layers[name] = Edges(*columns)
+        if name in dataset.edge_times:
+            dataset.edge_times[name] = times
+    return dataset
+
+
+def dataset_in_pieces(
+    state: State, edges: Iterable[EdgePiece]
+) -> tuple[Dataset, Iterator[EdgePiece]]:
+    """The dataset of a state but with empty layers, and these edges by its numbers of users."""
+    header = state.header
     present = np.array([user is not None for user in header.users], np.bool_)
     number = (np.cumsum(present) - 1).astype(np.int32)
-    located = np.flatnonzero(~np.isnan(arrays["lats"]))
-    fit = fit_in(header, arrays)
+    lats, lons, fit = state.array("lats"), state.array("lons"), fit_in(state)
+    located = np.flatnonzero(~np.isnan(lats))
     dataset = Dataset(
         users=[user for user in header.users if user is not None],
-        locations=Locations(number[located], arrays["lats"][located], arrays["lons"][located]),
+        locations=Locations(number[located], lats[located], lons[located]),
         activity_weights={int(number[user]): own for user, own in header.activity_weights.items()},
         self_loops=header.self_loops,
-        attributes=attributes_in(header, arrays).take(np.flatnonzero(present)),
+        attributes=attributes_in(state).take(np.flatnonzero(present)),
         fit=fit and fit.take(np.flatnonzero(present)),
         clock=header.clock.time,
     )
     timed = header.settings.window is not None
-    for name, which, (sources, targets, weights) in layers_of(state):
-        dataset.layers[name] = Edges(number[sources], number[targets], weights)
-        if timed:
-            dataset.edge_times[name] = arrays["tie_times"][which]
-    times = np.array(arrays["member_times"]).reshape(-1, 1) if timed else None
-    members = Lists.packed(arrays["member_counts"], np.array(arrays["members"]), times)
+    for name, is_layer in header.channels:
+        if is_layer:
+            dataset.layers[name] = Edges(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+            if timed:
+                dataset.edge_times[name] = np.empty(0)
+    counts = state.array("member_counts")
+    times = np.array(state.array("member_times")).reshape(-1, 1) if timed else None
+    members = Lists.packed(counts, np.array(state.array("members")), times)
     for name in header.type_weights:
         found = {
             activity: key[1]
             for activity, key in enumerate(header.activities)
-            if key is not None and header.channels[key[0]].name == name
+            if key is not None and counts[activity] and header.channels[key[0]].name == name
         }
         sizes, users, joined = members.read(np.fromiter(found, np.int32), columns=True)
         if timed:
             dataset.membership_times[name] = joined.ravel()
         activities = np.repeat(np.arange(len(found), dtype=np.int32), sizes)
         dataset.activities[name] = Memberships(number[users], activities, list(found.values()))
-    return dataset
+    return dataset, (
+        (name, Edges(number[sources], number[targets], weights), times)
+        for name, (sources, targets, weights), times in edges
+    )

@@ -1,31 +1,32 @@
 """The coordinator's per-user data: users' and activities' numbers, and what is known of users."""
 
-from collections.abc import Mapping
-
 import msgspec
 import numpy as np
 
 from ..base import limits
-from ..base.arrays import Array, Floats, Ints, Keys, with_room
+from ..base.arrays import Array, Floats, Ints, with_room
 from ..base.errors import InputError
 from ..model.attributes import Attributes, Column
 from ..model.events import DEFAULT
 from ..model.fit import Fit
-from ..model.rules import edge_keys, text_keys
 from ..model.settings import Settings
-from ..model.state import Channel, Header
+from ..model.state import Channel, Header, State
 from ..model.status import Provenance
 from .samplers import Model
+
+# A review comes after this many events, or one for every four users if that is more.
+_LEAST_BETWEEN_REVIEWS = 16
 
 
 class Directory:
     """Numbers are dense, and vacated ones are given out again, so memory follows the network.
 
-    User numbers seed the samples, and depend on the order of events alone. Activity numbers are
-    vacated at the end of a batch, so nothing may be drawn from them.
+    Numbers depend on the order of events alone, so a replay finds the same. User numbers seed the
+    samples. Empty activities are vacated only at the fixed versions of the engine's reviews.
     """
 
-    def __init__(self, header: Header, arrays: Mapping[str, Array]) -> None:
+    def __init__(self, state: State) -> None:
+        header = state.header
         self.settings: Settings = header.settings
         self.type_weights = header.type_weights
         self.self_loops = header.self_loops
@@ -39,10 +40,12 @@ class Directory:
         self.activities = list(header.activities)
         self.activity_numbers = {key: n for n, key in enumerate(self.activities) if key}
         self._vacant_activities = [n for n, key in enumerate(self.activities) if key is None]
+        empty = np.flatnonzero(state.array("member_counts") == 0).tolist()
+        self.empty_activities: set[int] = set(empty).difference(self._vacant_activities)
         self.activity_weights = dict(header.activity_weights)
-        self.lats, self.lons = arrays["lats"].copy(), arrays["lons"].copy()
-        self.attributes = attributes_in(header, arrays)
-        self.fit = fit_in(header, arrays)
+        self.lats, self.lons = state.array("lats").copy(), state.array("lons").copy()
+        self.attributes = attributes_in(state)
+        self.fit = fit_in(state)
         self.clock = header.clock.copy()
         self.model = self._model()
 
@@ -75,13 +78,19 @@ class Directory:
                 self.activities.append(None)
             number = self.activity_numbers[channel, name] = self._vacant_activities.pop()
             self.activities[number] = (channel, name)
+        self.empty_activities.discard(number)
         return number
 
-    def remove_activities(self, numbers: Ints) -> None:
-        for number in sorted(numbers.tolist()):
-            del self.activity_numbers[self.activities[number]]
+    def review(self, version: int) -> int:
+        """Vacate the empty activities, and return the version of the next review."""
+        for number in self.empty_activities:
+            if key := self.activities[number]:
+                del self.activity_numbers[key]
             self.activities[number] = None
             self._vacant_activities.append(number)
+        self._vacant_activities.sort()
+        self.empty_activities.clear()
+        return version + max(_LEAST_BETWEEN_REVIEWS, len(self.numbers) // 4)
 
     def channel(self, name: str, is_layer: bool) -> int:
         """A channel's number, a new one if need be."""
@@ -103,7 +112,8 @@ class Directory:
         named = [DEFAULT] if isinstance(settings.probability, str) else list(settings.probability)
         rules = map(settings.rule, self.layers or named)
         found = {rule.provenance(self.fit is not None) for rule in rules}
-        if self.activity_numbers and (self.activity_weights or any(self.type_weights.values())):
+        has_members = len(self.activity_numbers) > len(self.empty_activities)
+        if has_members and (self.activity_weights or any(self.type_weights.values())):
             found.add("assumed")
         return "mixed" if len(found) > 1 else next(iter(found), "assumed")
 
@@ -111,17 +121,6 @@ class Directory:
         self.lats = with_room(self.lats, len(self.users), np.nan)
         self.lons = with_room(self.lons, len(self.users), np.nan)
         self.lats[users], self.lons[users] = lats, lons
-
-    def strengths(self, layer: str, weights: Floats, sources: Ints, targets: Ints) -> Floats:
-        """The strengths of edges between present users."""
-
-        def keys() -> Keys:
-            ends, places = np.unique(np.concatenate([sources, targets]), return_inverse=True)
-            ids = text_keys(str(self.users[end]) for end in ends.tolist())[places]
-            count = len(sources)
-            return edge_keys(ids[:count], ids[count:], layer, self.settings.random_seed)
-
-        return self.settings.rule(layer).strengths(weights, keys)
 
     def _model(self) -> Model:
         if len(self.layers) > limits.LAYERS:
@@ -137,24 +136,24 @@ class Directory:
         )
 
 
-def attributes_in(header: Header, arrays: Mapping[str, Array]) -> Attributes:
+def attributes_in(state: State) -> Attributes:
     """A copy of a state's attributes."""
     return Attributes(
         {
-            name: Column(arrays[f"numbers:{name}"], arrays[f"codes:{name}"], labels)
-            for name, labels in header.attributes.items()
+            name: Column(state.array(f"numbers:{name}"), state.array(f"codes:{name}"), labels)
+            for name, labels in state.header.attributes.items()
         }
     )
 
 
-def fit_in(header: Header, arrays: Mapping[str, Array]) -> Fit | None:
+def fit_in(state: State) -> Fit | None:
     """A copy of a state's fit."""
-    if header.fit is None:
+    if state.header.fit is None:
         return None
     return Fit(
-        **msgspec.structs.asdict(header.fit),
-        influence=arrays["influence"].copy(),
-        susceptibility=arrays["susceptibility"].copy(),
+        **msgspec.structs.asdict(state.header.fit),
+        influence=state.array("influence").copy(),
+        susceptibility=state.array("susceptibility").copy(),
     )
 
 

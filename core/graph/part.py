@@ -6,17 +6,20 @@ User or activity number `v` belongs to shard `v % shards`, where it has the loca
 thread-safe while it changes.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, Floats, Ints, Longs, distinct, with_room
 from ..model.dataset import Locations
+from .copies import copy_rows, copy_samplers, touched_by
 from .edits import KIND, OWNER, PURGE, TIME, VALUES, Edits, edit_activities, edit_users
 from .inverted import inverted
 from .lapses import Ticks, Timetable
 from .lists import Arena, Lists, with_spare
-from .samplers import SAMPLER, STRENGTH, WEIGHT, Model, update_samplers
+from .pieces import FrozenLists
+from .samplers import SAMPLER, Model, update_samplers
 
 
 class Rows(NamedTuple):
@@ -41,18 +44,6 @@ class ActivityCopy(NamedTuple):
 
     activities: Ints
     members: Arena
-
-
-class Packed(NamedTuple):
-    """A part's rows and its activities' members, end to end in the order of their local numbers."""
-
-    tie_counts: Longs
-    tie_sources: Ints
-    tie_weights: Floats
-    tie_times: Floats
-    member_counts: Longs
-    members: Ints
-    member_times: Floats
 
 
 class Change(NamedTuple):
@@ -85,6 +76,9 @@ class GraphPart:
         self._members = Lists(columns=int(self._timed))
         self._activities_of_user = Lists()
         self._activity_channels = np.zeros(0, np.int32)
+        self._reached: tuple[int, int, int] | None = None
+        self._filled = [0, 0]
+        self._frozen: dict[str, tuple[FrozenLists, FrozenLists]] = {}
 
     @property
     def channels(self) -> int:
@@ -112,50 +106,70 @@ class GraphPart:
         """Those of the numbers that are this shard's."""
         return numbers if self.shards == 1 else numbers[numbers % self.shards == self.shard]
 
-    def load(
-        self,
-        users: int,
-        packed: Packed,
-        strengths: Floats,
-        activity_channels: Ints,
-        own_shares: Edits,
-    ) -> None:
-        """Fill an empty part. `activity_channels` covers the activities of all shards."""
-        ties, room = slice(len(strengths)), with_spare(len(strengths))
-        items, values = np.empty(room, np.int32), np.empty((room, TIME + self._timed))
-        items[ties] = packed.tie_sources
-        values[ties, WEIGHT], values[ties, STRENGTH] = packed.tie_weights, strengths
-        if self._timed:
-            values[ties, TIME] = packed.tie_times
-        self._ties = Lists.packed(packed.tie_counts, items, values)
-        layers = np.tile(self.model.is_layer, self.local_count(users))
-        counts, sources = packed.tie_counts, items[ties]
+    def lay_out(self, users: int, tie_counts: Longs, member_counts: Longs, channels: Ints) -> None:
+        """Begin to fill an empty part: `fill_ties` and `fill_members` in order, then `complete`.
+
+        `channels` is that of each activity of all shards.
+        """
+        self.users, self.activities = users, len(channels)
+        self._activity_channels = channels[self.shard :: self.shards].copy()
+        self._ties = _unfilled(tie_counts, TIME + self._timed)
+        self._members = _unfilled(member_counts, self._timed)
+
+    def fill_ties(self, sources: Ints, *values: Floats | float) -> None:
+        self._filled[0] = _fill(self._ties.arena, self._filled[0], sources, values)
+
+    def fill_members(self, members: Ints, *times: Floats) -> None:
+        self._filled[1] = _fill(self._members.arena, self._filled[1], members, times)
+
+    def complete(self, own_shares: Edits) -> None:
+        layers = np.tile(self.model.is_layer, self.local_count(self.users))
+        counts = self._ties.sizes.astype(np.int64)
+        sources = self._ties.arena.items[: self._filled[0]]
         if not layers.all():
             counts, sources = counts * layers, sources[np.repeat(layers, counts)]
-        self._rows_of_source = inverted(counts, sources, users)
+        self._rows_of_source = inverted(counts, sources, self.users)
         self.edges = len(sources)
-        times = packed.member_times.reshape(-1, 1).copy() if self._timed else None
-        self._members = Lists.packed(packed.member_counts, packed.members, times)
-        self.memberships = len(packed.members)
-        if self.memberships:
-            self._activities_of_user = inverted(packed.member_counts, packed.members, users)
-        self._activity_channels = activity_channels[self.shard :: self.shards].copy()
-        self.reach(users, len(activity_channels), self.model)
-        self.edit_users(own_shares, np.arange(self.shard, users, self.shards, dtype=np.int32))
+        self.complete_members()
+        self.reach(self.users, self.activities, self.model)
+        self.edit_users(own_shares, np.arange(self.shard, self.users, self.shards, dtype=np.int32))
         if self._timed:
             self._edge_lapses.fill(self._ties, self.channels)
+
+    def complete_members(self) -> None:
+        """Complete the activities alone, for a part that is to hold no rows."""
+        self.memberships = self._filled[1]
+        if self.memberships:
+            members = self._members.arena.items[: self.memberships]
+            sizes = self._members.sizes.astype(np.int64)
+            self._activities_of_user = inverted(sizes, members, self.users)
+        if self._timed:
             self._member_lapses.fill(self._members, self._activity_channels)
 
-    def pack(self) -> Packed:
-        rows = np.arange(self.local_count(self.users) * self.channels, dtype=np.int32)
-        activities = np.arange(self.local_count(self.activities), dtype=np.int32)
-        counts, sources, values = self._ties.read(rows, columns=True)
-        sizes, members, times = self._members.read(activities, columns=True)
-        weights, tie_times = values[:, WEIGHT].copy(), values[:, TIME:].flatten()
-        return Packed(counts, sources, weights, tie_times, sizes, members, times.ravel())
+    def freeze(self, name: str) -> tuple[Longs, Longs]:
+        """Keep the part readable as it is now, until `thaw`. Returns the sizes of its lists."""
+        ties = FrozenLists(self._ties, self.local_count(self.users), self.channels)
+        members = FrozenLists(self._members, self.local_count(self.activities), 1)
+        self._frozen[name] = ties, members
+        return ties.sizes, members.sizes
+
+    def read_frozen(
+        self, name: str, of_ties: bool, first: int, last: int, column: int
+    ) -> Array | None:
+        """A column of this shard's lists among the users or activities from `first` to `last`."""
+        if name not in self._frozen:
+            return None
+        lists, width = self._frozen[name][not of_ties], self.channels if of_ties else 1
+        return lists.read(self.local_count(first), self.local_count(last), width, column)
+
+    def thaw(self, but: set[str]) -> None:
+        self._frozen = {name: lists for name, lists in self._frozen.items() if name in but}
 
     def reach(self, users: int, activities: int, model: Model) -> None:
         """Make room for new users, activities and channels."""
+        if (users, activities, len(model.is_layer)) == self._reached:
+            return
+        self._reached = users, activities, len(model.is_layer)
         if len(model.is_layer) > self.channels > 0:
             self._widen(len(model.is_layer))
         self.users, self.activities, self.model = users, activities, model
@@ -165,9 +179,13 @@ class GraphPart:
         self._own_shares = with_room(self._own_shares, rows, np.nan)
         self._rows_of_source.reach(users)
         if not model.is_layer.all():
-            self._members.reach(self.local_count(activities))
-            self._activities_of_user.reach(users)
-            self._activity_channels = with_room(self._activity_channels, len(self._members.sizes))
+            self.reach_activities(users, activities)
+
+    def reach_activities(self, users: int, activities: int) -> None:
+        self.users, self.activities = users, activities
+        self._members.reach(self.local_count(activities))
+        self._activities_of_user.reach(users)
+        self._activity_channels = with_room(self._activity_channels, len(self._members.sizes))
 
     def _widen(self, channels: int) -> None:
         users, before = self.local_count(self.users), self.channels
@@ -203,18 +221,20 @@ class GraphPart:
 
     def users_touched(self, edits: Edits) -> Ints:
         """This shard's users whose rows the edits may change."""
-        owners = edits.table[:, OWNER]
-        rows = self._rows_of_source.read(owners[edits.table[:, KIND] == PURGE])[1]
-        followers = rows // max(self.channels, 1) * self.shards + self.shard
-        return distinct(np.concatenate([self.own(owners), followers]))
+        return self._touched(edits, self._rows_of_source, max(self.channels, 1))
 
     def activities_touched(self, edits: Edits) -> Ints:
         """This shard's activities whose members the edits may change."""
-        owners, purges = edits.table[:, OWNER], edits.table[:, KIND] == PURGE
-        left = self._activities_of_user.read(owners[purges])[1] * self.shards + self.shard
-        return distinct(np.concatenate([owners[~purges], left]))
+        return self._touched(edits, self._activities_of_user, 0)
+
+    def _touched(self, edits: Edits, holders: Lists, width: int) -> Ints:
+        found = touched_by(edits.table, holders.arena, width, self.shard, self.shards)
+        return distinct(found) if len(found) > 1 else found
 
     def edit_users(self, edits: Edits, touched: Ints) -> None:
+        local = touched if self.shards == 1 else touched // self.shards
+        for frozen, _ in self._frozen.values():
+            frozen.keep(local, self.channels)
         counts = np.array([self.edges])
         ties, holders = self._ties, self._rows_of_source
         fixed = (self._own_shares, self.model.is_layer, self.shard, self.shards, edits, counts)
@@ -225,12 +245,13 @@ class GraphPart:
                 holders,
             )
         self.edges = int(counts[0])
-        local = touched // self.shards
         longest = update_samplers(ties.arena, self._samplers, self._own_shares, self.model, local)
         self._longest = max(self._longest, longest)
 
     def edit_activities(self, edits: Edits, touched: Ints) -> tuple[Ints, Ints]:
         """Returns the edits that users' rows need in turn, and the activities left empty."""
+        for _, frozen in self._frozen.values():
+            frozen.keep(touched // self.shards, 1)
         table = edits.table
         members, holders = self._members, self._activities_of_user
         purged = int(holders.sizes[table[table[:, KIND] == PURGE, OWNER]].sum())
@@ -247,14 +268,25 @@ class GraphPart:
 
     def copy_users(self, users: Ints) -> UserCopy:
         """The rows of some of this shard's users, to keep or to send."""
-        firsts = users // self.shards * self.channels
-        rows = np.add.outer(firsts, np.arange(self.channels, dtype=np.int32)).ravel()
-        samplers = self._samplers[rows]
-        uneven = bool((~samplers["even"] & (samplers["top"] > 0)).any())
-        copy = Lists.packed(*self._ties.read(rows, columns=uneven))
-        return UserCopy(users, Rows(copy.arena, samplers, self.channels, self._longest))
+        channels, samplers = self.channels, np.empty(len(users) * self.channels, SAMPLER)
+        uneven = copy_samplers(self._samplers, users, channels, self.shards, samplers)
+        copy = copy_rows(self._ties.arena, users, channels, self.shards, TIME * uneven)
+        return UserCopy(users, Rows(Arena(*copy), samplers, channels, self._longest))
 
     def copy_activities(self, activities: Ints) -> ActivityCopy:
         """The members of some of this shard's activities, to keep or to send."""
-        copy = Lists.packed(*self._members.read(activities // self.shards))
-        return ActivityCopy(activities, copy.arena)
+        copy = copy_rows(self._members.arena, activities, 1, self.shards, 0)
+        return ActivityCopy(activities, Arena(*copy))
+
+
+def _unfilled(sizes: Longs, columns: int) -> Lists:
+    room = with_spare(int(sizes.sum()))
+    return Lists.packed(sizes, np.empty(room, np.int32), np.empty((room, int(columns))))
+
+
+def _fill(arena: Arena, start: int, items: Ints, values: Sequence[Floats | float]) -> int:
+    stop = start + len(items)
+    arena.items[start:stop] = items
+    for column, given in enumerate(values):
+        arena.values[start:stop, column] = given
+    return stop

@@ -104,10 +104,11 @@ class Leave(_MembershipEvent, tag="leave"):
 
 
 class Move(_UserEvent, tag="move"):
-    """Set a user's location, or clear it with two nulls."""
+    """Set a user's location, or clear it with two nulls. It creates the user, unless told not."""
 
     lat: float | None
     lon: float | None
+    create: bool = True
 
     def __post_init__(self) -> None:
         _UserEvent.__post_init__(self)
@@ -130,7 +131,10 @@ class AddUser(_UserEvent, tag="add_user"):
 
 
 class SetUser(_UserEvent, tag="set_user"):
-    """Merge attributes into a user's, creating the user if need be. A null removes one."""
+    """Merge attributes into a user's, creating the user if need be.
+
+    A null removes one, and nulls alone create nobody.
+    """
 
     attributes: dict[str, Value | None]
 

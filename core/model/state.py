@@ -1,14 +1,54 @@
 """Everything about a network that must be stored, in a form that does not depend on the shards."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Longs
 from .events import SetFit
 from .settings import Settings
 from .times import Clock
+
+PIECE = 2**20
+"""How many ties are moved at once. A piece holds up events for a few milliseconds."""
+
+
+@dataclass(frozen=True)
+class LazyArray:
+    """An array that lies elsewhere, on disk or on the shards, and is read by slices."""
+
+    dtype: np.dtype[Any]
+    length: int
+    read: Callable[[int, int], Array]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, which: slice) -> Array:
+        start, stop, _ = which.indices(self.length)
+        return self.read(start, stop) if start < stop else np.empty(0, self.dtype)
+
+
+class Piece(NamedTuple):
+    """The users or activities from `first` up to `last`, whose ties go from `start` to `stop`."""
+
+    first: int
+    last: int
+    start: int
+    stop: int
+
+
+def pieces(sizes: Longs, most: int | None = None) -> Iterator[Piece]:
+    """Runs of owners with about `most` ties in all, by default PIECE, and never with none."""
+    ends, first, start = np.cumsum(sizes), 0, 0
+    while len(ends) and start < ends[-1]:
+        reach = min(start + (most or PIECE), ends[-1])
+        last = int(np.searchsorted(ends, reach)) + 1
+        yield Piece(first, last, start, int(ends[last - 1]))
+        first, start = last, int(ends[last - 1])
 
 
 class Channel(NamedTuple):
@@ -28,8 +68,10 @@ class Header(msgspec.Struct, kw_only=True):
     """Null until it is first chosen."""
     set_size: float = 1.0
     """The mean size of an RR set at the last review."""
+    cascades: tuple[float, float] | None = None
+    """If RR sets are cut: how many users root a large cascade, and its size."""
     next_review: int
-    """The version at which those two are looked at again."""
+    """The version at which those are looked at again."""
     type_weights: dict[str, float]
     channels: list[Channel]
     users: list[str | None]
@@ -37,7 +79,7 @@ class Header(msgspec.Struct, kw_only=True):
     vacant: list[int]
     """Vacant user numbers. The last is given out next."""
     activities: list[tuple[int, str] | None]
-    """The channel and name of each activity number."""
+    """The channel and name of each activity number. Some may have no members."""
     activity_weights: dict[int, dict[str, float]]
     attributes: dict[str, list[str | bool | None]] = {}
     """The labels of each attribute, by code."""
@@ -62,4 +104,13 @@ class State:
     """
 
     header: Header
-    arrays: dict[str, Array]
+    arrays: dict[str, Array | LazyArray]
+    """Lazy ones are good for as long as the block that gave the state lasts."""
+
+    def array(self, name: str) -> Array:
+        """One array, whole."""
+        return self.arrays[name][:]
+
+    def whole(self) -> "State":
+        """The state with every array in memory."""
+        return State(self.header, {name: self.array(name) for name in self.arrays})

@@ -29,6 +29,16 @@ class ClockStatus(msgspec.Struct, frozen=True, kw_only=True):
     """How many were too far ahead to move the clock on their own."""
 
 
+class FollowerStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """How far a follower has come."""
+
+    leader: str
+    leader_version: int | None
+    lag: int | None
+    """How many events it is behind, as last known."""
+    error: str | None
+
+
 class Status(msgspec.Struct, frozen=True, kw_only=True):
     """The size and state of a network."""
 
@@ -49,3 +59,4 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     """The kind of each attribute: `number`, `text`, `boolean` or `mixed`."""
     clock: ClockStatus | None = None
     """Null without the setting `window`."""
+    follower: FollowerStatus | None = None

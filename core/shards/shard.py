@@ -37,10 +37,16 @@ class Shard:
         self.number, self.count, self.threads = number, count, threads
         self._executor: ThreadPoolExecutor | None = None
         self._process: int | None = None
+        self.version: int | None = None
+        """That of the users' rows; None while it holds no whole part of a network."""
+        self.activities_version = 0
+        """Within a batch, the activities change first."""
+        self.understudy: GraphPart | None = None
+        """Its activities at an earlier version, while another shard catches up."""
 
     def reset(self, settings: Settings, model: Model) -> None:
         """Forget everything, and hold an empty network."""
-        self.settings = settings
+        self.settings, self.version, self.understudy = settings, None, None
         self.graph = GraphPart(self.number, self.count, model, settings.window_seconds)
         self.present = np.zeros(0, np.bool_)
         """By local number: whether it is a user's."""

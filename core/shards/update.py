@@ -1,7 +1,7 @@
 """Applying one batch to the graph on all shards, and then repairing what follows the graph."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,21 @@ from .shard import Shard
 from .steps import scatter
 from .transport import Shards
 
+_NOBODY = np.empty(0, np.int32)
+
+
+class Sizes(NamedTuple):
+    """What there is after a batch."""
+
+    users: int
+    activities: int
+    model: Model
+    version: int
+
+    @classmethod
+    def of(cls, batch: Batch) -> "Sizes":
+        return cls(batch.users, batch.activities, batch.model, batch.version)
+
 
 class _Edited(NamedTuple):
     rows: tuple[UserCopy, UserCopy] | None
@@ -28,27 +43,23 @@ class _Edited(NamedTuple):
 def update(shards: Shards, batch: Batch) -> tuple[int, Ints, bool]:
     """Returns the entries regrown, the activities now empty, and whether an index was dropped."""
     count = shards.count
-    edits = batch.user_edits
-    activities = []
-    emptied = np.empty(0, np.int32)
-    sizes = (batch.users, batch.activities, batch.model)
-    if len(batch.activity_edits.table) or (batch.activities and len(batch.ticks.clocks)):
-        joins = batch.activity_edits
+    edits, activities, emptied = batch.user_edits, [], _NOBODY
+    if batch.may_change_activities:
+        joins, sizes = batch.activity_edits, Sizes.of(batch)
         arguments = [(sizes, joins.for_shard(n, count), batch.ticks) for n in range(count)]
-        results = scatter(shards, _edit_activities, arguments)
+        results = scatter(shards, edit_activities, arguments)
         edits = edits.merged([links for links, _, _ in results])
-        emptied = np.concatenate([empty for _, empty, _ in results])
+        emptied = _joined([empty for _, empty, _ in results])
         activities = [copies for _, _, copies in results if copies]
 
-    rest = (batch.ticks, batch.arrivals, batch.present, batch.moves)
     edited = scatter(
-        shards, _edit_users, [(sizes, edits.for_shard(n, count), *rest) for n in range(count)]
+        shards, edit_users, [user_arguments(batch, edits, n, count) for n in range(count)]
     )
     change = Change(
         [result.rows for result in edited if result.rows],
         activities,
-        np.concatenate([result.added for result in edited]),
-        np.concatenate([result.removed for result in edited]),
+        _joined([result.added for result in edited]),
+        _joined([result.removed for result in edited]),
         batch.moves,
     )
     regrown, overflowed = 0, False
@@ -60,21 +71,32 @@ def update(shards: Shards, batch: Batch) -> tuple[int, Ints, bool]:
     return regrown, emptied, overflowed
 
 
-def _edit_activities(
-    shard: Shard, sizes: tuple[int, int, Model], edits: Edits, ticks: Ticks
+def _joined(parts: list[Ints]) -> Ints:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def edit_activities(
+    shard: Shard, sizes: Sizes, edits: Edits, ticks: Ticks
 ) -> tuple[Ints, Ints, tuple[ActivityCopy, ActivityCopy] | None]:
     graph = shard.graph
-    graph.reach(*sizes)
+    graph.reach(sizes.users, sizes.activities, sizes.model)
     edits = graph.with_member_lapses(edits, ticks)
     touched = graph.activities_touched(edits)
     before = graph.copy_activities(touched) if shard.residents and len(touched) else None
     links, emptied = graph.edit_activities(edits, touched)
+    shard.activities_version = sizes.version
     return links, emptied, before and (before, graph.copy_activities(touched))
 
 
-def _edit_users(
+def user_arguments(batch: Batch, edits: Edits, number: int, count: int) -> tuple[Any, ...]:
+    """One shard's arguments to `edit_users`."""
+    own = edits.for_shard(number, count)
+    return Sizes.of(batch), own, batch.ticks, batch.arrivals, batch.present, batch.moves
+
+
+def edit_users(
     shard: Shard,
-    sizes: tuple[int, int, Model],
+    sizes: Sizes,
     edits: Edits,
     ticks: Ticks,
     arrivals: Ints,
@@ -82,7 +104,7 @@ def _edit_users(
     moves: Locations,
 ) -> _Edited:
     graph = shard.graph
-    graph.reach(*sizes)
+    graph.reach(sizes.users, sizes.activities, sizes.model)
     edits = graph.with_edge_lapses(edits, ticks)
     rows = None
     if len(edits.table):
@@ -90,18 +112,20 @@ def _edit_users(
         before = graph.copy_users(touched) if shard.residents and len(touched) else None
         graph.edit_users(edits, touched)
         rows = before and (before, graph.copy_users(touched))
-    repairs = [resident.repair for resident in shard.residents.values()]
-    return _Edited(rows, *settle(shard, arrivals, present, moves), repairs)
+    added, removed = settle(shard, arrivals, present, moves)
+    shard.version = shard.activities_version = sizes.version
+    return _Edited(rows, added, removed, [resident.repair for resident in shard.residents.values()])
 
 
 def settle(shard: Shard, arrivals: Ints, present: Bools, moves: Locations) -> tuple[Ints, Ints]:
     """Record who is there and where. Returns the shard's users who came, and who went."""
+    if len(moves.users) and (own := moves.users % shard.count == shard.number).any():
+        shard.quadtree.move(moves.users[own] // shard.count, moves.lats[own], moves.lons[own])
+    if not len(arrivals):
+        return _NOBODY, _NOBODY
     shard.present = with_room(shard.present, shard.graph.local_count(shard.graph.users))
     own = arrivals % shard.count == shard.number
     arrivals, present = arrivals[own], present[own]
     was = shard.present[arrivals // shard.count]
     shard.present[arrivals // shard.count] = present
-    own = moves.users % shard.count == shard.number
-    if own.any():
-        shard.quadtree.move(moves.users[own] // shard.count, moves.lats[own], moves.lons[own])
     return arrivals[present & ~was], arrivals[was & ~present]

@@ -1,13 +1,16 @@
 """The durable store: a checkpoint, the log of batches since, Kafka positions and named records."""
 
+from .copying import replace_store
 from .errors import DamagedStoreError, StoreError, StoreLockedError, StoreWriteError
 from .schema import FILE_NAME
-from .states import decode_state, encode_state
-from .store import Store, Stored
+from .states import decode_state, encode_state, state_parts
+from .store import Store
+from .stored import LoggedBatch, Stored
 
 __all__ = [
     "FILE_NAME",
     "DamagedStoreError",
+    "LoggedBatch",
     "Store",
     "StoreError",
     "StoreLockedError",
@@ -15,4 +18,6 @@ __all__ = [
     "Stored",
     "decode_state",
     "encode_state",
+    "replace_store",
+    "state_parts",
 ]

@@ -41,6 +41,11 @@ class Lock:
         with contextlib.suppress(OSError):
             os.pwrite(self._file.fileno(), _packed(commits), 0)
 
+    def forget(self) -> None:
+        """Drop the mark, durably, before another store takes this one's place."""
+        self._file.truncate(0)
+        os.fsync(self._file.fileno())
+
     def release(self) -> None:
         """Let another process in."""
         self._file.close()

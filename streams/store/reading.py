@@ -3,14 +3,22 @@
 Each function raises sqlite3.DatabaseError on damage, as SQLite does, and belongs in a transaction.
 """
 
+import time
+from collections.abc import Iterator
 from sqlite3 import Connection, DatabaseError
 
 import msgspec
 
 from ...core.model.state import State
+from ..positions import Positions
+from .chunks import Chunks
 from .errors import StoreError
-from .schema import Head, checksum
-from .states import decode_state
+from .schema import Head, batch_checksum, checksum
+from .states import open_state, state_parts
+from .stored import LoggedBatch
+
+REMOVAL = b"remove_user"
+"""A batch without these bytes removes no user."""
 
 
 def check_pages(connection: Connection) -> None:
@@ -29,37 +37,55 @@ def read_head(connection: Connection) -> Head:
 
 
 def read_checkpoint(connection: Connection, head: Head) -> State:
-    """The checkpoint in force."""
-    data = bytearray()
-    for (chunk,) in connection.execute(
-        "SELECT CAST(body AS BLOB) FROM chunks WHERE checkpoint = ? ORDER BY number",
-        (head.checkpoint,),
-    ):
-        data += chunk
-    if len(data) != head.checkpoint_bytes:
-        raise DatabaseError(f"its checkpoint has {len(data):,} of {head.checkpoint_bytes:,} bytes")
+    """The checkpoint in force. Its arrays are read, and so may raise, when they are sliced."""
+    chunks = Chunks(connection, head)
     try:
-        return decode_state(data)
+        return open_state(chunks.read, head.checkpoint_bytes, check=not chunks.self_checking)
     except StoreError as error:
         raise DatabaseError(f"in its checkpoint, {error}") from None
 
 
+def check_all(connection: Connection) -> Head:
+    """Read everything once, in bounded memory."""
+    head = read_head(connection)
+    if head.checkpoint:
+        for _ in state_parts(read_checkpoint(connection, head)):
+            pass
+    read_log(connection, head)
+    read_records(connection, head)
+    return head
+
+
+def pending_removal(connection: Connection) -> float | None:
+    """The present time if the log holds the removal of a user, else None."""
+    found = connection.execute("SELECT 1 FROM log WHERE instr(body, ?) LIMIT 1", (REMOVAL,))
+    return time.time() if found.fetchall() else None
+
+
 def read_log(connection: Connection, head: Head) -> list[bytes]:
     """The batches after the checkpoint, which must lead from it to the head without a gap."""
-    payloads = []
-    reached = head.checkpoint_version
-    for version, events, body, expected in connection.execute(
-        "SELECT version, events, CAST(body AS BLOB), checksum FROM log ORDER BY version"
+    return [batch.payload for batch in batches_after(connection, head, head.checkpoint_version)]
+
+
+def batches_after(connection: Connection, head: Head, version: int) -> Iterator[LoggedBatch]:
+    """The batches that end after `version`, up to the head. The first may begin before it."""
+    is_old = connection.execute("PRAGMA user_version").fetchone()[0] == 1
+    column = "NULL" if is_old else "CAST(positions AS BLOB)"
+    reached, may_straddle = version, version > head.checkpoint_version
+    for after, events, body, expected, positions in connection.execute(
+        f"SELECT version, events, CAST(body AS BLOB), checksum, {column} FROM log "
+        "WHERE version > ? ORDER BY version",
+        (version,),
     ):
-        if checksum(body, version, events) != expected:
+        if batch_checksum(body, after, events, positions) != expected:
             raise DatabaseError(f"the batch after version {reached} does not match its checksum")
-        if version - events != reached:
+        if after - events > reached or (after - events < reached and not may_straddle):
             break
-        payloads.append(body)
-        reached = version
-    if reached != head.version:
+        decoded = None if positions is None else msgspec.msgpack.decode(positions, type=Positions)
+        yield LoggedBatch(after, events, body, decoded)
+        reached, may_straddle = after, False
+    if reached < head.version:
         raise DatabaseError(f"its log breaks off at version {reached} of {head.version}")
-    return payloads
 
 
 def read_records(connection: Connection, head: Head) -> dict[str, dict[str, bytes]]:

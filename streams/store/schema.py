@@ -12,17 +12,21 @@ from ..positions import Positions
 from .errors import StoreError
 
 FILE_NAME = "seedstream.db"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+PAGE_BYTES = 8192
 _APPLICATION_ID = int.from_bytes(b"SEED")
 _WAL_BYTES = 16 * 2**20
+# Batches wait while the writer waits for readers to leave the write-ahead log.
+_READER_WAIT_MS = 200
 
 _TABLES = """
 CREATE TABLE head (body BLOB NOT NULL, checksum INTEGER NOT NULL);
 CREATE TABLE chunks (
-    checkpoint INTEGER, number INTEGER, body BLOB NOT NULL, PRIMARY KEY (checkpoint, number));
+    checkpoint INTEGER, number INTEGER, body BLOB NOT NULL, checksum INTEGER,
+    PRIMARY KEY (checkpoint, number));
 CREATE TABLE log (
     version INTEGER PRIMARY KEY, events INTEGER NOT NULL,
-    body BLOB NOT NULL, checksum INTEGER NOT NULL);
+    body BLOB NOT NULL, checksum INTEGER NOT NULL, positions BLOB);
 CREATE TABLE records (kind TEXT, key TEXT, body BLOB NOT NULL, PRIMARY KEY (kind, key));
 """
 
@@ -40,11 +44,22 @@ class Head(msgspec.Struct, frozen=True):
     log_bytes: int = 0
     records_checksum: int = 0
     """The exclusive or of the checksums of all records."""
+    checked_chunks: bool = False
+    """Whether each chunk of the checkpoint has a checksum of its own, as from format 2."""
+    copies: int = 0
+    """Changes when the file begins a life of its own, as a restored backup does."""
+    removal: float | None = None
+    """When the log first took the removal of a user, if it holds one."""
 
 
 def checksum(body: bytes, *labels: int | str) -> int:
     """A CRC-32 over a row's body and the columns that say what it is."""
     return zlib.crc32(body, zlib.crc32(msgspec.msgpack.encode(labels)))
+
+
+def batch_checksum(payload: bytes, version: int, events: int, positions: bytes | None) -> int:
+    """That of a row of the log. Without positions it is format 1's."""
+    return zlib.crc32(positions or b"", checksum(payload, version, events))
 
 
 def head_row(head: Head) -> tuple[bytes, int]:
@@ -69,7 +84,7 @@ def create(path: Path) -> None:
     connection = sqlite3.connect(draft, isolation_level=None)
     try:
         connection.executescript(
-            "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA page_size = 8192;"
+            f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA page_size = {PAGE_BYTES};"
             f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};"
             + _TABLES
         )
@@ -112,9 +127,21 @@ def connect(path: Path, read_only: bool) -> sqlite3.Connection:
         if not read_only:
             connection.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
-                f"PRAGMA secure_delete = FAST; PRAGMA journal_size_limit = {_WAL_BYTES};"
+                f"PRAGMA secure_delete = ON; PRAGMA journal_size_limit = {_WAL_BYTES};"
             )
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+def empty_wal(connection: sqlite3.Connection) -> bool:
+    """Move the write-ahead log into the file and cut it to nothing, unless a reader needs it."""
+    (patience,) = connection.execute("PRAGMA busy_timeout").fetchone()
+    connection.execute(f"PRAGMA busy_timeout = {_READER_WAIT_MS}")
+    try:
+        return not connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+    except sqlite3.DatabaseError:
+        return False
+    finally:
+        connection.execute(f"PRAGMA busy_timeout = {patience}")

@@ -1,60 +1,36 @@
 """A data folder, open for reading or writing."""
 
 import contextlib
+import dataclasses
 import sqlite3
 import threading
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
+import msgspec
 from msgspec.structs import replace
 
-from ...core.model.events import Event
-from ...core.model.state import State
-from ..codec import unpack_events
+from ...core.model.state import LazyArray, State
 from ..positions import Positions
-from . import reading, schema
-from .errors import DamagedStoreError, StoreError, StoreWriteError
+from . import chunks, reading, schema, writing
+from .copying import back_up
+from .errors import Refusals, StoreError, StoreWriteError
 from .lock import LOCK_NAME, Lock, marked_commits
-from .schema import FILE_NAME, Head, checksum
+from .migration import migrate
+from .schema import FILE_NAME, Head
 from .states import state_parts
+from .stored import LoggedBatch, Stored
+from .writing import RecordChanges
 
-# A checkpoint is written a chunk to a transaction, and a batch waits for one chunk at most.
-_CHUNK_BYTES = 2**20
 # A checkpoint is due once the log passes either size. Both grow with the checkpoint, so that the
 # cost of checkpoints per event does not grow with the network.
 _LOG_EVENTS = 100_000
 _CHECKPOINT_BYTES_PER_LOG_EVENT = 256
 _LOG_BYTES = 32 * 2**20
-_REPLAY_EVENTS = 20_000
-_DAMAGE_CODES = (None, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-
-
-@dataclass
-class Stored:
-    """A store's content at one commit, all of it checked.
-
-    To get the network, restore an engine from `state` and apply each of `batches()`.
-    """
-
-    state: State
-    log: list[bytes]
-    version: int
-    """The version after the log."""
-    positions: Positions
-    records: dict[str, dict[str, bytes]]
-
-    def batches(self) -> Iterator[list[Event]]:
-        """The events after `state`, in order. Small batches are joined, to replay quickly."""
-        events: list[Event] = []
-        for payload in self.log:
-            events += unpack_events(payload)
-            if len(events) >= _REPLAY_EVENTS:
-                yield events
-                events = []
-        if events:
-            yield events
+# Or this many seconds after a user was removed, so that the id does not stay on disk.
+ERASURE_SECONDS = 900
 
 
 class Store:
@@ -68,7 +44,7 @@ class Store:
         """Open the store in `folder`, or raise StoreError with the cause.
 
         A writer creates the store if need be and locks it, waiting up to `wait` seconds for another
-        to leave. A reader takes no lock, and may read while a service writes.
+        to leave, and migrates an older format. A reader takes no lock, and may read meanwhile.
         """
         self.folder = Path(folder).absolute()
         self._path = self.folder / FILE_NAME
@@ -98,6 +74,14 @@ class Store:
                     f"go on from version {self._head.version} all the same, delete {LOCK_NAME}"
                 )
             self._connection = schema.connect(self._path, read_only)
+            undo.callback(self._connection.close)
+            if not read_only:
+                migrate(self._connection)
+                self._head = head = reading.read_head(self._connection)
+                if head.commits and not acknowledged:
+                    # By the clock, so that two restores of one backup differ as well.
+                    self._connection.execute("BEGIN IMMEDIATE")
+                    self._commit(replace(head, copies=max(head.copies + 1, int(time.time()))))
             undo.pop_all()
 
     @property
@@ -116,27 +100,53 @@ class Store:
         return self._head.positions
 
     @property
+    def copies(self) -> int:
+        """A number that grows whenever a backup or another copy is first opened for writing."""
+        return self._head.copies
+
+    @property
+    def records_checksum(self) -> int:
+        """A number that changes with the records."""
+        return self._head.records_checksum
+
+    @property
     def checkpoint_due(self) -> bool:
-        """Whether the log has grown enough to be replaced by a checkpoint."""
+        """Whether the log has grown enough for a checkpoint, or holds a user to be erased."""
         head = self._head
+        if head.removal is not None and abs(time.time() - head.removal) >= ERASURE_SECONDS:
+            return True
         most_events = max(_LOG_EVENTS, head.checkpoint_bytes // _CHECKPOINT_BYTES_PER_LOG_EVENT)
         most_bytes = max(_LOG_BYTES, head.checkpoint_bytes)
         return head.version - head.checkpoint_version >= most_events or head.log_bytes >= most_bytes
 
     def load(self) -> Stored:
         """Read and check everything, as of one commit. Raises StoreError if empty or damaged."""
-        with self._snapshot() as connection:
-            head = reading.read_head(connection)
-            if not head.checkpoint:
-                raise StoreError(f"the store in {self.folder} holds no network yet")
-            reading.check_pages(connection)
-            return Stored(
-                reading.read_checkpoint(connection, head),
-                reading.read_log(connection, head),
-                head.version,
-                head.positions,
-                reading.read_records(connection, head),
-            )
+        with self.opened() as stored:
+            return dataclasses.replace(stored, state=stored.state.whole())
+
+    @contextlib.contextmanager
+    def opened(self, thorough: bool = True) -> Iterator[Stored]:
+        """`load` in bounded memory: the state's arrays are read when sliced, within the block.
+
+        Unless `thorough`, it leaves out SQLite's pass over the whole file.
+        """
+        with contextlib.ExitStack() as stack:
+            with self._refusals():
+                connection = schema.connect(self._path, read_only=True)
+                stack.callback(connection.close)
+                connection.execute("BEGIN")
+                head = reading.read_head(connection)
+                if not head.checkpoint:
+                    raise StoreError(f"the store in {self.folder} holds no network yet")
+                if thorough:
+                    reading.check_pages(connection)
+                state = reading.read_checkpoint(connection, head)
+                log = reading.read_log(connection, head)
+                records = reading.read_records(connection, head)
+            for name, array in state.arrays.items():
+                assert isinstance(array, LazyArray)
+                state.arrays[name] = dataclasses.replace(array, read=self._refusals()(array.read))
+            yield Stored(state, log, head.version, head.positions, records)
 
     def append(self, payload: bytes, events: int, positions: Positions | None = None) -> int:
         """Commit a batch, together with the positions after it if given. Returns the new version.
@@ -147,23 +157,43 @@ class Store:
         with self._transaction() as connection:
             if self.empty:
                 raise ValueError("a store needs a checkpoint before its first batch")
-            version = self._head.version + events
+            head, version = self._head, self._head.version + events
             if events:
-                row = (version, events, payload, checksum(payload, version, events))
-                connection.execute("INSERT INTO log VALUES (?, ?, ?, ?)", row)
-            self._commit(
-                version=version,
-                positions=self._head.positions if positions is None else positions,
-                log_bytes=self._head.log_bytes + (len(payload) if events else 0),
-            )
+                reached = None if positions is None else msgspec.msgpack.encode(positions)
+                digest = schema.batch_checksum(payload, version, events, reached)
+                row = (version, events, payload, digest, reached)
+                connection.execute("INSERT INTO log VALUES (?, ?, ?, ?, ?)", row)
+                head = replace(head, version=version, log_bytes=head.log_bytes + len(payload))
+                if head.removal is None and reading.REMOVAL in payload:
+                    head = replace(head, removal=time.time())
+            self._commit(head if positions is None else replace(head, positions=positions))
         return version
 
-    def checkpoint(self, state: State) -> None:
+    def batches_after(
+        self, version: int, most_bytes: int
+    ) -> tuple[list[LoggedBatch], int, Positions] | None:
+        """The next batches, at least one if any, and the latest commit's version and positions.
+
+        The first may begin before `version`. None means that a checkpoint has replaced them.
+        """
+        with self._snapshot() as connection:
+            head, found = reading.read_head(connection), []
+            if version < head.checkpoint_version:
+                return None
+            for batch in reading.batches_after(connection, head, version):
+                found.append(batch)
+                if (most_bytes := most_bytes - len(batch.payload)) <= 0:
+                    break
+        return found, head.version, head.positions
+
+    def checkpoint(self, state: State, records: RecordChanges | None = None) -> None:
         """Make `state` the checkpoint, and drop the batches that it includes.
 
         May run in a background thread while `append` goes on; later batches are kept. `state` must
         not change meanwhile. Until this returns, the old checkpoint and log stay in force. A state
-        older than the checkpoint in force is ignored.
+        older than the checkpoint in force is ignored. What is dropped is overwritten on disk.
+
+        Any `records` change in the transaction that puts it in force.
         """
         version = state.header.version
         with self._checkpointing:
@@ -173,29 +203,33 @@ class Store:
                 raise ValueError(f"no stored batch ends at version {version}")
             self._drop_unused_chunks()
             try:
-                self._write_checkpoint(state)
+                self._write_checkpoint(state, records or {})
             finally:
                 with contextlib.suppress(StoreWriteError):  # The next checkpoint tries again.
                     self._drop_unused_chunks()
+            with contextlib.suppress(StoreWriteError):
+                if self._head.removal is not None:
+                    self._finish_erasing()
 
     def records(self, kind: str) -> dict[str, bytes]:
         """The records of one kind, by key."""
-        with self._snapshot() as connection:
-            return reading.read_records(connection, reading.read_head(connection)).get(kind, {})
+        return self.all_records().get(kind, {})
 
-    def write_records(self, changes: Mapping[tuple[str, str], bytes | None]) -> None:
+    def all_records(self) -> dict[str, dict[str, bytes]]:
+        """The records by kind and key."""
+        with self._snapshot() as connection:
+            return reading.read_records(connection, reading.read_head(connection))
+
+    def write_records(self, changes: RecordChanges) -> None:
         """Put records by (kind, key), and delete those given as None: all or none."""
         with self._transaction() as connection:
-            combined = self._head.records_checksum
-            for name, body in changes.items():
-                row = "FROM records WHERE kind = ? AND key = ?"
-                for (old,) in connection.execute(f"SELECT body {row}", name).fetchall():
-                    combined ^= checksum(old, *name)
-                    connection.execute(f"DELETE {row}", name)
-                if body is not None:
-                    combined ^= checksum(body, *name)
-                    connection.execute("INSERT INTO records VALUES (?, ?, ?)", (*name, body))
-            self._commit(records_checksum=combined)
+            self._commit(writing.change_records(connection, self._head, changes))
+
+    def check(self) -> None:
+        """Read everything in bounded memory, and raise DamagedStoreError if it fails a check."""
+        with self._snapshot() as connection:
+            reading.check_pages(connection)
+            reading.check_all(connection)
 
     def backup(self, destination: Path | str) -> int:
         """Copy the store, as of one commit, into a new or empty folder. Returns the copy's version.
@@ -203,25 +237,7 @@ class Store:
         Writers are not held up. The copy is the single file FILE_NAME, has been read back and
         checked, and makes the folder a data folder. On StoreError no copy is left.
         """
-        target = Path(destination).absolute() / FILE_NAME
-        draft = target.with_suffix(".new")
-        with self._refusals(f"cannot back up into {target.parent}"):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            if any(target.parent.iterdir()):
-                raise StoreError(f"cannot back up into {target.parent}: it is not empty")
-            try:
-                with contextlib.closing(schema.connect(self._path, read_only=True)) as connection:
-                    connection.execute("VACUUM INTO ?", (str(draft),))
-                with contextlib.closing(schema.connect(draft, read_only=True)) as connection:
-                    head = reading.read_head(connection)
-                    if head.checkpoint:
-                        reading.read_checkpoint(connection, head)
-                    reading.read_log(connection, head)
-                    reading.read_records(connection, head)
-                schema.publish(draft, target)
-            finally:
-                draft.unlink(missing_ok=True)
-        return head.version
+        return back_up(self.folder, Path(destination).absolute())
 
     def close(self) -> None:
         """Wait for a running checkpoint, then release the folder."""
@@ -242,39 +258,32 @@ class Store:
             found = connection.execute("SELECT 1 FROM log WHERE version = ?", (version,)).fetchall()
         return bool(found) or version == self._head.checkpoint_version
 
-    def _write_checkpoint(self, state: State) -> None:
-        number, version = self._head.checkpoint + 1, state.header.version
+    def _write_checkpoint(self, state: State, records: RecordChanges) -> None:
         written = 0
-        for part in state_parts(state):
-            for start in range(0, len(part), _CHUNK_BYTES):
-                chunk = part[start : start + _CHUNK_BYTES]
-                with self._transaction() as connection:
-                    connection.execute(
-                        "INSERT INTO chunks VALUES (?, ?, ?)", (number, written, chunk)
-                    )
-                    connection.commit()
-                written += len(chunk)
+        for row in chunks.rows(self._head.checkpoint + 1, state_parts(state)):
+            with self._transaction() as connection:
+                connection.execute("INSERT INTO chunks VALUES (?, ?, ?, ?)", row)
+                connection.commit()
+            written += len(row[2])
         with self._transaction() as connection:
-            connection.execute("DELETE FROM log WHERE version <= ?", (version,))
-            (log_bytes,) = connection.execute("SELECT total(length(body)) FROM log").fetchone()
-            self._commit(
-                version=max(version, self._head.version),
-                checkpoint=number,
-                checkpoint_version=version,
-                checkpoint_bytes=written,
-                log_bytes=int(log_bytes),
-            )
+            head = writing.put_in_force(connection, self._head, state.header.version, written)
+            self._commit(writing.change_records(connection, head, records))
+
+    def _finish_erasing(self) -> None:
+        """Empty the write-ahead log, which holds old pages, and note what is left to erase."""
+        with self._turnstile, self._writing:
+            emptied = schema.empty_wal(self._connection)
+        with self._transaction() as connection:
+            # A reader may have been in the way. Then a later checkpoint tries again.
+            removal = reading.pending_removal(connection) if emptied else time.time()
+            self._commit(replace(self._head, removal=removal))
 
     def _drop_unused_chunks(self) -> None:
         """Free the pages of replaced and unfinished checkpoints, for the next one to reuse."""
         dropped = 1
         while dropped:
             with self._transaction() as connection:
-                dropped = connection.execute(
-                    "DELETE FROM chunks WHERE rowid IN "
-                    "(SELECT rowid FROM chunks WHERE checkpoint != ? LIMIT 8)",
-                    (self._head.checkpoint,),
-                ).rowcount
+                dropped = writing.drop_unused_chunk(connection, self._head)
                 connection.commit()
 
     @contextlib.contextmanager
@@ -296,10 +305,10 @@ class Store:
         finally:
             self._writing.release()
 
-    def _commit(self, **changes: object) -> None:
+    def _commit(self, head: Head) -> None:
         """End the open transaction. The order is: rows and head, sync, memory, then the mark."""
         assert self._lock is not None
-        head: Head = replace(self._head, commits=self._head.commits + 1, **changes)
+        head = replace(head, commits=head.commits + 1)
         self._connection.execute("UPDATE head SET body = ?, checksum = ?", schema.head_row(head))
         self._connection.commit()
         self._head = head
@@ -315,20 +324,5 @@ class Store:
             connection.execute("BEGIN")
             yield connection
 
-    @contextlib.contextmanager
-    def _refusals(self, failure: str | None = None) -> Iterator[None]:
-        """Restate what SQLite and the file system raise."""
-        failure = failure or f"cannot open the store in {self.folder}"
-        try:
-            yield
-        except OSError as error:
-            raise StoreError(f"{failure}: {error.strerror}") from None
-        # A damaged page can yield a null for a body, or text that is not UTF-8.
-        except (sqlite3.DatabaseError, TypeError, UnicodeError) as error:
-            code = getattr(error, "sqlite_errorcode", None)
-            if (code and code & 0xFF) not in _DAMAGE_CODES:
-                raise StoreError(f"{failure}: {error}") from None
-            raise DamagedStoreError(
-                f"the store in {self.folder} is damaged: {error}. "
-                "A backup can be restored into an empty folder"
-            ) from None
+    def _refusals(self, failure: str | None = None) -> Refusals:
+        return Refusals(self.folder, failure or f"cannot open the store in {self.folder}")

@@ -57,24 +57,13 @@ def _pairs(lists):
 
 
 def same_state(one, other):
-    """Whether two states hold the same network in the same slots. Activity numbers may differ."""
+    """Whether two states hold the same network in the same slots."""
 
     def plain(state):
-        header, arrays = state.header, {name: part[:] for name, part in state.arrays.items()}
-        names = np.array([str(key) for key in header.activities], object)
-        layers = np.array([is_layer for _, is_layer in header.channels], bool)
-        is_edge = np.repeat(np.tile(layers, len(header.users)), arrays["tie_counts"])
-        sources = arrays.pop("tie_sources")
-        counts = arrays.pop("member_counts")
-        order = np.argsort(np.repeat(names, counts), kind="stable")
-        for name in {"members", "member_times"} & arrays.keys():
-            arrays[name] = arrays[name][order]
+        header, arrays = state.header, state.whole().arrays
         for name, labels in header.attributes.items():
             arrays[f"codes:{name}"] = np.array([*labels, None], object)[arrays[f"codes:{name}"]]
-        arrays |= {"sources": sources[is_edge], "joined": names[sources[~is_edge]]}
-        return (
-            msgspec.structs.replace(header, activities=[], attributes={}),
-            {name: repr(array.tolist()) for name, array in arrays.items()},
-        )
+        listed = {name: repr(array.tolist()) for name, array in arrays.items()}
+        return msgspec.structs.replace(header, attributes={}), listed
 
     return plain(one) == plain(other)

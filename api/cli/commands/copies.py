@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ....core.base.errors import InputError
 from ...notes import say
 from ..flags.groups import FOLDER, Group, command, flag
+from ..flags.values import check_empty
 from ..source import SOURCE, STORED_FLAGS, Source, stored_source
 from ..terminal import progress
 
 if TYPE_CHECKING:
+    from ....core.model.dataset import Dataset
     from ....core.model.settings import Settings
 
 _SETTINGS_FILE = "settings.toml"
@@ -34,16 +35,14 @@ _DESTINATION = click.Argument(["destination"], type=FOLDER)
 def export(destination: Path, sample: float | None, source: Source) -> None:
     """Write a network as files that load again.
 
-    DESTINATION is a new or empty folder. Loading it with other settings is the way to change the
-    model of a stored network.
+    DESTINATION is a new or empty folder. The files hold no watches and no Kafka offsets: to keep
+    those, see `backup` and `reconfigure`.
 
     \b
     seedstream export copy --data-dir state
     seedstream serve --folder copy --model lt --data-dir new-state
     """
-    from ....streams import files
-
-    _check_empty(destination)
+    check_empty(destination)
     with progress(kernels=source.inputs is None or sample is not None) as report:
         dataset, settings = source.dataset(report)
         if sample is not None:
@@ -51,6 +50,14 @@ def export(destination: Path, sample: float | None, source: Source) -> None:
 
             report("sampling", 0, 0)
             dataset = frontier_sample(dataset, sample, settings.random_seed)
+    write_export(dataset, settings, destination)
+
+
+def write_export(dataset: Dataset, settings: Settings, destination: Path) -> None:
+    """Write a network and its settings as files, and say how to load them."""
+    from ....streams import files
+
+    with progress(kernels=False) as report:
         report("writing files", 0, 0)
         files.export(dataset, destination)
     (destination / _SETTINGS_FILE).write_text(_toml(settings), "utf-8")
@@ -75,7 +82,7 @@ def backup(destination: Path, source: Source) -> None:
 
     from ....streams.store import FILE_NAME, Store
 
-    _check_empty(destination)
+    check_empty(destination)
     with progress(kernels=False) as report:
         report("copying the store", 0, 0)
         if source.data_dir is not None:
@@ -90,11 +97,6 @@ def backup(destination: Path, source: Source) -> None:
                 with Store(scratch, read_only=True) as store:
                     version = store.backup(destination)
     say(f"Backed up version {version:,} into {destination}")
-
-
-def _check_empty(folder: Path) -> None:
-    if folder.is_dir() and any(folder.iterdir()):
-        raise InputError(f"{folder} is not empty; name a new or empty folder")
 
 
 def _toml(settings: Settings) -> str:

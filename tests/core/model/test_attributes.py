@@ -40,7 +40,8 @@ def test_events_merge_and_null_removes_also_across_restarts(seed):
             values = {name: rng.choice(VALUES) for name in rng.sample("abc", rng.randrange(3))}
             engine.apply([SetUser(user, values)])
             merged = expected.get(user, {}) | values
-            expected[user] = {name: value for name, value in merged.items() if value is not None}
+            if user in expected or set(values.values()) != {None}:
+                expected[user] = {name: each for name, each in merged.items() if each is not None}
         if rng.random() < 0.1:
             engine = Engine.restore(decode_state(encode_state(engine.state())))
         assert typed(by_id(engine.dataset())) == typed(expected)

@@ -24,6 +24,7 @@ from seedstream.streams.store import (
     StoreWriteError,
     decode_state,
     encode_state,
+    replace_store,
 )
 
 WAL, LOCK = f"{FILE_NAME}-wal", "seedstream.lock"
@@ -269,13 +270,13 @@ def fill(store):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("PRAGMA user_version = 2", "newer seedstream"),
+        ("PRAGMA user_version = 3", "newer seedstream"),
         ("PRAGMA application_id = 1", "another program"),
         ("DELETE FROM log WHERE version = 202", "breaks off at version 102"),
         ("DELETE FROM log WHERE version = 302", "breaks off at version 202"),
         ("UPDATE log SET body = x'90' WHERE version = 102", "batch after version 2"),
-        ("DELETE FROM chunks WHERE number > 0", "checkpoint has"),
-        ("UPDATE chunks SET body = zeroblob(8000) WHERE length(body) = 8000", "checksum"),
+        ("UPDATE chunks SET number = 8", "checkpoint has"),
+        ("UPDATE chunks SET body = zeroblob(length(body))", "checksum"),
         ("DELETE FROM records", "records"),
         ("UPDATE head SET checksum = 0", "head"),
         ("DROP TABLE log", "no such table"),
@@ -309,3 +310,53 @@ def test_a_damaged_file_is_refused_or_reads_the_same(store, tmp_path):
         except StoreError:
             refused += 1
     assert refused > 100
+
+
+def test_a_state_is_read_from_the_store_by_slices(store):
+    state = state_at(append(store), 400_000)
+    store.checkpoint(state)
+    with store.opened() as stored:
+        store.checkpoint(state_at(append(store)))
+        for part in slice(0, 9), slice(131_000, 270_000), slice(399_999, None), slice(5, 5):
+            np.testing.assert_array_equal(
+                stored.state.arrays["lats"][part], state.arrays["lats"][part]
+            )
+
+
+def test_damage_deep_in_a_checkpoint_shows_when_that_part_is_read(store):
+    store.checkpoint(state_at(append(store), 400_000))
+    with contextlib.closing(sqlite3.connect(store.folder / FILE_NAME)) as connection, connection:
+        connection.execute("UPDATE chunks SET body = zeroblob(length(body)) WHERE number = 2097152")
+    with store.opened() as stored, pytest.raises(DamagedStoreError, match="at byte 2,097,152"):
+        stored.state.whole()
+    with pytest.raises(DamagedStoreError):
+        store.check()
+
+
+def test_the_batches_after_a_version_come_with_their_positions(store):
+    for count in 2, 3, 4:
+        append(store, count)
+    store.append(encode_events([AddUser("a")], "msgpack"), 1)
+    store.checkpoint(state_at(2))
+    batches, version, positions = store.batches_after(3, 10**6)
+    assert [batch[:2] for batch in batches] == [(5, 3), (9, 4), (10, 1)]
+    assert [batch.positions for batch in batches[1:]] == [positions, None]
+    assert (version, len(store.batches_after(2, 1)[0])) == (10, 1)
+    assert (store.batches_after(1, 1), store.batches_after(10, 1)[0]) == (None, [])
+
+
+def test_a_restored_copy_knows_that_it_is_one(store, tmp_path):
+    store.backup(tmp_path / "copy")
+    store.close()
+    with Store(store.folder) as original, Store(tmp_path / "copy") as copy:
+        assert original.copies == 0 < (copies := copy.copies)
+    with Store(tmp_path / "copy") as copy:
+        assert copy.copies == copies
+
+
+def test_a_store_is_replaced_by_a_backup_even_after_a_crash(store, tmp_path):
+    store.backup(tmp_path / "copy")
+    append(store)
+    crashed = shutil.copytree(store.folder, tmp_path / "crashed")
+    replace_store(crashed, tmp_path / "copy" / FILE_NAME)
+    assert checked_version(crashed) == 0
