@@ -27,6 +27,7 @@ _COMMANDS = {
     "watch": "watch",
     "export": "copies",
     "backup": "copies",
+    "reconfigure": "reconfigure",
     "compile": "compile",
 }
 _LASTING = (["serve"], ["demo"], ["watch"])
