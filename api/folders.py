@@ -15,11 +15,10 @@ from ..streams.store.schema import publish
 def read_folder(folder: Path, progress: Progress = silent) -> Engine:
     """A copy of the folder's network at its last commit. A service may be running on it."""
     progress("reading the store", 0, 0)
-    with Store(folder, read_only=True) as store:
-        stored = store.load()
-    engine = Engine.restore(stored.state, progress=progress)
-    for batch in stored.batches():
-        engine.apply(batch)
+    with Store(folder, read_only=True) as store, store.opened() as stored:
+        engine = Engine.restore(stored.state, progress=progress)
+        for batch in stored.batches():
+            engine.apply(batch)
     return engine
 
 
@@ -46,10 +45,8 @@ def _check_replaceable(folder: Path, overwrite: bool) -> None:
     if not overwrite:
         raise InputError(f"{folder} already holds a network; overwrite=True replaces it", "folder")
     with Store(folder) as store:
-        if store.empty:
-            return
-        stored = store.load()
-    if stored.positions.offsets or stored.records.get("watch"):
+        served = store.positions.offsets or store.records("watch")
+    if served:
         raise InputError(
             f"{folder} holds a service's watches or Kafka offsets, which would be lost; "
             "name another folder",

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 from weakref import WeakSet
 
-from ..core.base.errors import InputError, SeedstreamError
+from ..core.base.errors import SeedstreamError
 from ..core.engine.engine import Engine
 
 
@@ -33,7 +33,7 @@ class Guard:
                 )
             try:
                 yield self._engine
-            except InputError:
+            except SeedstreamError:
                 raise
             except BaseException:
                 self._broken = True

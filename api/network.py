@@ -216,9 +216,8 @@ class Network(Verbs):
         from .folders import write_folder
 
         path = _path(folder)
-        with self._guard.locked() as engine:
-            state = engine.state()
-        write_folder(state, path, overwrite)
+        with self._guard.locked() as engine, engine.frozen() as state:
+            write_folder(state, path, overwrite)
 
     def apply(self, events: Iterable[Fields]) -> int:
         """Apply all of `events` or none, and return the network's version after them.
