@@ -1,0 +1,1 @@
+"""Followers: services that copy a leader's store and then apply its log."""
