@@ -6,28 +6,28 @@ from dataclasses import replace
 import numpy as np
 
 from ..base import limits
-from ..base.arrays import Array, Floats, Ints, Longs
+from ..base.arrays import Array, Floats
 from ..base.errors import InputError
-from ..base.jit import kernel
 from ..model.dataset import Dataset, Edges, Locations, Memberships
 from ..model.settings import Settings
 from ..model.state import Channel, Header, State, pieces
-from ..model.times import Clock, seconds_of
+from ..model.times import LATEST_TIMES, Clock, seconds_of
 from .checks import check_own_weights
 from .directory import attributes_in, describe_users, fit_in
 from .lists import Lists
-
-# A dataset's clock is read from this many of its latest different times.
-_LATEST_TIMES = 1000
+from .merging import group
 
 
-def state_of(dataset: Dataset, settings: Settings) -> State:
-    """The state of a new network. Ties take their slots in the dataset's order."""
+def state_of(dataset: Dataset, settings: Settings, more_times: Floats | None = None) -> State:
+    """The state of a new network. Ties take their slots in the dataset's order.
+
+    `more_times` are those of edges that are kept elsewhere, for the clock.
+    """
     type_weights = settings.type_weights(dataset.activities)
     dataset.attributes.check(len(dataset.users))
     clock, window = Clock(), settings.window_seconds
     if window is not None:
-        clock = _clock_of(dataset, window)
+        clock = _clock_of(dataset, window, np.empty(0) if more_times is None else more_times)
         dataset = _without_lapsed(dataset, window, clock.time)
     types = [name for name, members in dataset.activities.items() if len(members.users)]
     for user, own in dataset.activity_weights.items():
@@ -64,20 +64,19 @@ def state_of(dataset: Dataset, settings: Settings) -> State:
             times.append(np.full(len(sources[-1]), np.nan))
             join_times.append(dataset.membership_times.get(name, np.empty(0)))
 
-    arrays: dict[str, Array] = {}
-    arrays["tie_counts"], arrays["tie_sources"], arrays["tie_weights"] = _grouped(
-        len(dataset.users) * len(channels),
-        np.concatenate(rows),
-        np.concatenate(sources),
-        np.concatenate(weights),
-    )
-    arrays["member_counts"], arrays["members"], member_times = _grouped(
-        len(activities), np.concatenate(joined), np.concatenate(joiners), np.concatenate(join_times)
-    )
+    columns = np.concatenate(rows), np.concatenate(sources), np.concatenate(weights)
+    ties = group(len(dataset.users) * len(channels), *columns, np.concatenate(times))
+    columns = np.concatenate(joined), np.concatenate(joiners), np.empty(0)
+    seats = group(len(activities), *columns, np.concatenate(join_times))
+    arrays: dict[str, Array] = {
+        "tie_counts": ties.sizes,
+        "tie_sources": ties.sources,
+        "tie_weights": ties.weights,
+        "member_counts": seats.sizes,
+        "members": seats.sources,
+    }
     if window is not None:
-        owners, arrays["member_times"] = np.concatenate(rows), member_times
-        count = len(arrays["tie_counts"])
-        arrays["tie_times"] = _grouped(count, owners, owners, np.concatenate(times))[2]
+        arrays |= {"tie_times": ties.times, "member_times": seats.times}
     for name, values in (("lats", dataset.locations.lats), ("lons", dataset.locations.lons)):
         arrays[name] = np.full(len(dataset.users), np.nan)
         arrays[name][dataset.locations.users] = values
@@ -98,16 +97,16 @@ def state_of(dataset: Dataset, settings: Settings) -> State:
     return State(header, {**arrays, **describe_users(header, dataset.attributes, dataset.fit)})
 
 
-def _clock_of(dataset: Dataset, window: float) -> Clock:
+def _clock_of(dataset: Dataset, window: float, more: Floats) -> Clock:
     """The clock after a dataset's ties, had they come as events in the order of their times."""
-    times = np.concatenate([[], *dataset.edge_times.values(), *dataset.membership_times.values()])
+    times = np.concatenate([more, *dataset.edge_times.values(), *dataset.membership_times.values()])
     times = np.unique(times[~np.isnan(times)])
     for extreme in (*times[:1].tolist(), *times[-1:].tolist()):
         seconds_of(extreme, "time")
     if dataset.clock is not None:
         return Clock(time=seconds_of(dataset.clock, "clock"))
     clock = Clock()
-    for time in times[-_LATEST_TIMES:].tolist():
+    for time in times[-LATEST_TIMES:].tolist():
         clock.advance(time, window)
     return clock
 
@@ -140,22 +139,6 @@ def _check_weights(dataset: Dataset, layer: str, most: float) -> None:
             f"{layer!r} has {edges.weights[bad]}",
             "weight",
         )
-
-
-@kernel
-def _grouped(count: int, owners: Ints, items: Ints, weights: Floats) -> tuple[Longs, Ints, Floats]:
-    """Each owner's number of items, and the items and any weights by owner, in their order."""
-    sizes = np.zeros(count, np.int64)
-    for owner in owners:
-        sizes[owner] += 1
-    ends = np.cumsum(sizes) - sizes
-    grouped, beside = np.empty_like(items), np.empty_like(weights)
-    for index, owner in enumerate(owners):
-        grouped[ends[owner]] = items[index]
-        if len(weights):
-            beside[ends[owner]] = weights[index]
-        ends[owner] += 1
-    return sizes, grouped, beside
 
 
 EdgePiece = tuple[str, Edges, Floats | None]

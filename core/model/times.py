@@ -10,6 +10,8 @@ from ..base.errors import InputError
 
 # The years 1 to 9999. Milliseconds pass the end for any date after 1978.
 EARLIEST, LATEST = -62_135_596_800.0, 253_402_300_800.0
+# The clock of a loaded network is read from this many of its latest different times.
+LATEST_TIMES = 1000
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _DURATION = re.compile(r"(\d+(?:\.\d+)?) *([smhdw]?)")
 _YEAR = 365 * _UNITS["d"]

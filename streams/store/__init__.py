@@ -3,6 +3,7 @@
 from .copying import replace_store
 from .errors import DamagedStoreError, StoreError, StoreLockedError, StoreWriteError
 from .schema import FILE_NAME
+from .spill import Spill
 from .states import decode_state, encode_state, state_parts
 from .store import Store
 from .stored import LoggedBatch, Stored
@@ -11,6 +12,7 @@ __all__ = [
     "FILE_NAME",
     "DamagedStoreError",
     "LoggedBatch",
+    "Spill",
     "Store",
     "StoreError",
     "StoreLockedError",

@@ -1,0 +1,31 @@
+"""A log applied to a range of users at a time gives the network that the engine holds."""
+
+import random
+
+import numpy as np
+import pytest
+
+from seedstream.core.engine import replay
+from tests.support.changes import SETTINGS, random_changes
+from tests.support.engines import engine_of
+from tests.support.traffic import described
+
+
+@pytest.mark.parametrize("window", [None, 60])
+@pytest.mark.parametrize(("stored", "block"), [(0, 9), (150, 1), (150, 9), (300, 10**6), (400, 9)])
+def test_the_edges_come_in_their_slots_with_their_times(monkeypatch, window, stored, block):
+    monkeypatch.setattr(replay, "BLOCK", block)
+    events = random_changes(random.Random(stored), 400, users=20)
+    engine = engine_of(**SETTINGS | {"window": window})
+    engine.apply(events[:stored])
+    log = [events[start : start + 70] for start in range(stored, 400, 70)]
+    dataset, edges = replay.replayed(engine.state(), log)
+    engine.apply(events[stored:])
+    expected, edges = engine.dataset(), list(edges)
+    assert described(dataset) == described(expected) | {"edges": set()}
+    assert (dataset.users, dataset.attributes) == (expected.users, expected.attributes)
+    assert list(dataset.layers) == list(expected.layers)
+    for name, layer in expected.layers.items():
+        found = [(*piece, times) for of, piece, times in edges if of == name]
+        for column, whole in enumerate([*layer, *[expected.edge_times.get(name)] * bool(window)]):
+            np.testing.assert_array_equal(np.concatenate([one[column] for one in found]), whole)

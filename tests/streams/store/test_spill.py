@@ -1,0 +1,98 @@
+"""Edges merged on disk give the state that those merged in memory give."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from seedstream.core.base.errors import InputError
+from seedstream.core.graph.conversion import state_of
+from seedstream.core.model.dataset import Dataset, Edges, Memberships
+from seedstream.core.model.settings import Settings
+from seedstream.streams.store import Spill, Store, spill
+from tests.support.engines import same_state
+
+USERS = 30
+NO_EDGES = Edges(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+
+
+@pytest.fixture(autouse=True)
+def short_runs(monkeypatch):
+    monkeypatch.setattr(spill, "RUN", 50)
+
+
+def network(*layers):
+    members = np.arange(0, USERS, 2, dtype=np.int32)
+    clubs = Memberships(members, members % 3, list("xyz"))
+    users = [f"u{user}" for user in range(USERS)]
+    return Dataset(users, dict.fromkeys(layers, NO_EDGES), {"default": clubs})
+
+
+def random_rows(rng):
+    """Pieces of three layers: with weights and times, with neither, and with weights that agree."""
+    for _ in range(25):
+        layer = rng.choice(["counts", "plain", "given"])
+        sources, targets = rng.integers(USERS - 3, size=(2, rng.integers(120))).astype(np.int32)
+        sources, targets = sources[sources != targets], targets[sources != targets]
+        weights = {"counts": rng.random(len(sources)), "given": sources / 100}.get(layer)
+        times = rng.integers(100, size=len(sources)) / 1 if layer == "counts" else None
+        yield layer, sources, targets, np.ones(len(sources)) if weights is None else weights, times
+
+
+def merged_by_dictionary(dataset, rows):
+    found = {layer: {} for layer in dataset.layers}
+    for layer, sources, targets, weights, times in rows:
+        times = [np.nan] * len(sources) if times is None else times
+        for *ends, weight, time in zip(sources, targets, weights, times, strict=True):
+            total, latest = found[layer].get(tuple(ends), (0, time))
+            found[layer][*ends] = weight + total * (layer != "given"), max(latest, time)
+    dataset = dataclasses.replace(dataset, layers={}, edge_times={})
+    for layer, edges in found.items():
+        weights, dataset.edge_times[layer] = np.array(list(edges.values())).T.copy()
+        dataset.layers[layer] = Edges(*np.array(list(edges), np.int32).T.copy(), weights)
+    return dataset
+
+
+@pytest.mark.parametrize("window", [None, 40])
+@pytest.mark.parametrize("seed", range(3))
+def test_slots_sums_and_times_are_those_of_a_load_in_memory(tmp_path, seed, window):
+    settings = Settings(probability={"given": "given", "*": "weighted"}, window=window)
+    dataset, rows = (
+        network("plain", "counts", "given"),
+        list(random_rows(np.random.default_rng(seed))),
+    )
+    expected = state_of(merged_by_dictionary(dataset, rows), settings)
+    with Spill(tmp_path) as spilled, Store(tmp_path) as store:
+        assert not spilled.used
+        for row in rows:
+            spilled.add(*row)
+        store.checkpoint(spilled.state(dataset, settings))
+        assert all(file.name.startswith("seedstream.") for file in tmp_path.iterdir())
+        state = store.load().state
+    # The pace of the clock also follows the times of the repeats.
+    state.header.clock.pace = expected.header.clock.pace
+    assert same_state(state, expected)
+
+
+def test_the_fingerprint_follows_the_edges_and_not_their_pieces(tmp_path):
+    def digest(size, weight=1.0):
+        users = np.arange(USERS, dtype=np.int32)
+        with Spill(tmp_path) as spilled:
+            for part in np.array_split(users, size):
+                spilled.add("a", part, (part + 1) % USERS, np.full(len(part), weight))
+            return spilled.fingerprint(network("a"))
+
+    assert digest(1) == digest(7) != digest(1, 2.0)
+
+
+@pytest.mark.parametrize(
+    ("rule", "weights", "words"),
+    [
+        ("given", [0.5, 0.25], "'u1' -> 'u4' in layer 'a' has 0.5 and 0.25; repeats must agree"),
+        ("wc", [1e30, 1e30], r"from 0 to 1e\+30, but the edge 'u1' -> 'u4' in layer 'a' has 2e"),
+    ],
+)
+def test_repeats_that_cannot_be_merged_are_refused(tmp_path, rule, weights, words):
+    with Spill(tmp_path) as spilled, pytest.raises(InputError, match=words):
+        spilled.add("a", np.array([1, 1]), np.array([4, 4]), np.array(weights))
+        spilled.state(network("a"), Settings(probability=rule))
