@@ -6,6 +6,7 @@ from typing import Any
 
 from seedstream.api import Network
 
+from .networks import CIAO_COLUMNS
 from .report import Table
 
 _K = 50
@@ -16,7 +17,7 @@ def run(data: Path) -> Iterator[Table]:
     networks: dict[str, dict[str, Any]] = {
         "Ciao": {
             "edges": data / "ciao-trust.csv.gz",
-            "edge_columns": "source=trustee,target=truster",
+            "edge_columns": CIAO_COLUMNS,
             "activities": data / "ciao-ratings.csv.gz",
             "min_rating": 3,
         },

@@ -1,0 +1,1 @@
+"""Fitting edges' probabilities to a log of adoptions, and judging the fit on held-out items."""
