@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -93,7 +94,10 @@ def _given(values: Values) -> _Given:
     files += [each.get("checkins") for each in (network, log)]
     if [*files, values.get("users"), values.get("locations")].count("-") > 1:
         raise InputError("standard input can be read only once; name a file")
-    return _Given(SOURCE.build(network), log)
+    source = SOURCE.build(network)
+    if source.inputs is not None and "window" not in source.settings:  # Only the log has dates.
+        source = replace(source, inputs=replace(source.inputs, date_order=None))
+    return _Given(source, log)
 
 
 _INPUTS = Group("given", (*_LOG_FLAGS, *_NETWORK_FLAGS), _given)
