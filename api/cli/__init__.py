@@ -17,6 +17,7 @@ from ..notes import say
 # The module of each command, in the order of the help.
 _COMMANDS = {
     "demo": "demo",
+    "learn": "learn",
     "seeds": "queries",
     "cover": "queries",
     "spread": "queries",
