@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..core.base.errors import InputError, SeedstreamError, UnavailableError
+    from ..core.learning.report import LearningReport
     from ..core.model.answers import Answer, CoverAnswer, ReachAnswer
     from ..core.model.status import Status
     from ..core.watches.model import Watch, WatchChange
@@ -22,6 +23,7 @@ __all__ = [
     "Comparison",
     "CoverAnswer",
     "InputError",
+    "LearningReport",
     "Network",
     "ReachAnswer",
     "SeedstreamError",
@@ -38,6 +40,7 @@ _HOMES = {
     "Comparison": ".compare",
     "CoverAnswer": "..core.model.answers",
     "InputError": "..core.base.errors",
+    "LearningReport": "..core.learning.report",
     "Network": ".network",
     "ReachAnswer": "..core.model.answers",
     "SeedstreamError": "..core.base.errors",

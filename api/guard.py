@@ -45,6 +45,10 @@ class Guard:
             if changes:
                 self.cache.clear()
 
+    def replace(self, engine: Engine) -> None:
+        with self._lock:
+            self._engine, self.cache = engine, {}
+
 
 _guards: WeakSet[Guard] = WeakSet()
 _registry = threading.RLock()

@@ -9,6 +9,8 @@ from typing import Any, Self
 
 from ..core.base.errors import InputError
 from ..core.engine.engine import Engine
+from ..core.graph.conversion import state_of
+from ..core.learning.report import LearningReport
 from ..core.model.answers import Answer
 from ..core.model.queries import Query
 from ..core.model.settings import Settings
@@ -248,6 +250,36 @@ class Network(Verbs):
         """
         with self._guard.locked() as engine:
             return engine.status()
+
+    def learn(self, actions: Any = None, **options: Any) -> LearningReport:
+        """Fit every edge's probability to a log of who adopted what and when, and use it from now.
+
+        The probabilities replace the weights, under the rule `learned`. Read the report's verdict
+        before you trust them.
+
+        Args:
+            actions: A file, a frame or a list of rows, each with a user, an item and a time.
+            **options: `estimator`, `window`, `holdout` and `split`; `checkins` in place of
+                `actions`; and the ways to read the log, such as `action_columns`.
+
+        Raises:
+            InputError: The log or an option is bad, or the model is `lt`. Nothing has changed.
+
+        Example:
+            >>> network = Network.empty()
+            >>> _ = network.apply([{"op": "add_edge", "source": "ann", "target": "bo"}])
+            >>> report = network.learn([("ann", "hat", 1), ("bo", "hat", 2), ("ann", "cap", 3)])
+            >>> network.seeds(1).probabilities, "thin" in report.warnings
+            ('learned', True)
+        """
+        from .learning.fitting import learn
+
+        with self._guard.locked() as engine:
+            dataset, settings, report = learn(engine.dataset(), engine.settings, actions, **options)
+            state = state_of(dataset, settings)
+            state.header.version = engine.version + 1
+            self._guard.replace(Engine.restore(state))
+        return report
 
     def compare(
         self,
