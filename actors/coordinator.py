@@ -1,5 +1,6 @@
 """The coordinator: the one owner of the engine, the store and the watches. It knows no Ray."""
 
+import math
 import os
 import shutil
 import threading
@@ -22,9 +23,12 @@ from ..core.watches import policy
 from ..core.watches.model import WatchSpec
 from ..streams.codec import decode_json, unpack_events
 from ..streams.positions import Positions
-from ..streams.store import Store, encode_state
+from ..streams.store import Store, encode_state, state_parts
+from .base import callers
 from .base.metrics import CoordinatorMetrics
 from .base.plan import Plan, Pulse
+from .following.feed import Feed
+from .following.replica import Replica
 from .live.ledger import Ledger, MortalShards
 from .live.queries import Answers
 from .live.views import Copies
@@ -57,6 +61,8 @@ class Coordinator:
         on_copies = copies(ledger)
         self._answers = Answers(ledger, on_copies, metrics)
         self._book = WatchBook(ledger, metrics, publishing=plan.watch_topic is not None)
+        self.feed = Feed(ledger, leading=not plan.following)
+        self.replica = Replica(ledger, self.feed.history, lambda: self._book.reload())
         self._watcher = Watcher(ledger, self._book, on_copies, metrics)
         self._announcer = None
         if plan.kafka is not None and plan.watch_topic is not None and not plan.following:
@@ -88,7 +94,7 @@ class Coordinator:
         ledger = self._ledger
         sequences = {watch.name: watch.sequence for watch in self._book.all()}
         unready = ledger.state if ledger.version is None else None
-        return Pulse(revision, unready, ledger.failure, sequences, {})
+        return Pulse(revision, unready, ledger.failure, sequences)
 
     def close(self) -> None:
         """Finish the work in hand and release the store."""
@@ -118,16 +124,27 @@ class Coordinator:
 
     def status(self) -> bytes:
         """The network's Status."""
-        with self._ledger.locked() as engine:
-            status, offsets = engine.status(), self.positions().printable()
-        kafka = self._kafka and msgspec.structs.replace(self._kafka, offsets=offsets)
+        with self._ledger.locked(brief=True) as engine:
+            status, positions = engine.status(), self.positions()
+        kafka = self._kafka and msgspec.structs.replace(
+            self._kafka, offsets=positions.printable(), refused=positions.refused
+        )
         return msgspec.json.encode(msgspec.structs.replace(status, kafka=kafka))
 
     def state(self) -> bytes:
         """The network's State, in the store's encoding."""
-        with self._ledger.locked() as engine:
-            state = engine.state()
-        return encode_state(state)
+        with self._ledger.frozen() as state:
+            return encode_state(state)
+
+    def write_state(self, path: str) -> None:
+        """Write what `state` returns to an existing file, piece by piece while events go on."""
+        try:
+            with open(path, "r+b") as file, self._ledger.frozen() as state:
+                for part in state_parts(state):
+                    callers.check()
+                    file.write(part)
+        except OSError as error:
+            raise UnavailableError(f"cannot write the state to {path}: {error.strerror}") from None
 
     def places(self) -> bytes:
         """The longitude and latitude of each located user, as little-endian float32."""
@@ -137,7 +154,8 @@ class Coordinator:
 
     def scrape(self) -> bytes:
         """The coordinator's and the shards' metrics."""
-        with suppress(UnavailableError), self._ledger.locked(timeout=_SCRAPE_WAIT) as engine:
+        sizes = self._ledger.locked(brief=True, timeout=_SCRAPE_WAIT)
+        with suppress(UnavailableError), sizes as engine:
             self._note_sizes(engine.status())
         folder = self._ledger.store.folder
         with suppress(OSError):
@@ -202,13 +220,16 @@ class Coordinator:
 
     def report(self, status: KafkaStatus, counts: dict[str, int]) -> None:
         """Take the ingestor's state, and what it has passed over since its last report."""
-        self._kafka = status
-        self._metrics.kafka_reported.set_to_current_time()
-        if status.lag is not None:
-            self._metrics.kafka_lag.set(status.lag)
-        self._metrics.kafka_error.set(status.error is not None)
-        self._metrics.events.labels("kafka", "rejected").inc(counts.get("dead_letters", 0))
-        self._metrics.events.labels("kafka", "skipped").inc(counts.get("tombstones", 0))
+        self._kafka, metrics = status, self._metrics
+        metrics.kafka_reported.set_to_current_time()
+        metrics.kafka_lag.set(math.nan if status.lag is None else status.lag)
+        metrics.kafka_error.set(status.error is not None)
+        metrics.kafka_stopped.set(status.stopped)
+        metrics.kafka_unreadable.set(len(status.unreadable))
+        metrics.kafka_uncommitted.set(status.uncommitted)
+        metrics.kafka_gaps.inc(counts.get("gaps", 0))
+        metrics.events.labels("kafka", "rejected").inc(counts.get("dead_letters", 0))
+        metrics.events.labels("kafka", "skipped").inc(counts.get("tombstones", 0))
 
     def _note_sizes(self, status: Status) -> None:
         metrics = self._metrics
@@ -217,6 +238,8 @@ class Coordinator:
         metrics.edges.set(status.edges)
         metrics.memberships.set(status.memberships)
         metrics.samples_per_user.set(status.samples_per_user)
+        metrics.late_events.set(status.clock.late if status.clock else 0)
+        metrics.future_events.set(status.clock.ahead if status.clock else 0)
         for number, shard in enumerate(status.shards):
             metrics.shard_users.labels(number).set(shard.users)
             metrics.shard_edges.labels(number).set(shard.edges)

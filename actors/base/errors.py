@@ -7,6 +7,10 @@ class BusyError(UnavailableError):
     """Too much of this kind of work is under way already."""
 
 
+class AbandonedError(UnavailableError):
+    """Nobody waits for the answer any more."""
+
+
 class DeadlineError(SeedstreamError):
     """A query ran out of time, and would again."""
 

@@ -179,10 +179,24 @@ class CoordinatorMetrics(_Metrics):
             "seedstream_entries_repaired_total", "Index entries regrown because of events."
         )
         self.kafka_lag = self._gauge(
-            "seedstream_kafka_lag_records", "Kafka records not yet applied, as last known."
+            "seedstream_kafka_lag_records", "Kafka records not yet applied; NaN while unknown."
         )
         self.kafka_error = self._gauge(
             "seedstream_kafka_error", "1 while ingestion reports an error in the status, else 0."
+        )
+        self.kafka_stopped = self._gauge(
+            "seedstream_kafka_stopped",
+            "1 while ingestion has stopped until someone acts: lost records, or the breaker.",
+        )
+        self.kafka_unreadable = self._gauge(
+            "seedstream_kafka_unreadable_partitions", "Partitions that cannot be read now."
+        )
+        self.kafka_uncommitted = self._gauge(
+            "seedstream_kafka_uncommitted_records", "Records in or behind an open transaction."
+        )
+        self.kafka_gaps = self._counter(
+            "seedstream_kafka_gaps_total",
+            "Times that lost records were passed over under --skip-lost.",
         )
         self.kafka_reported = self._gauge(
             "seedstream_kafka_report_timestamp_seconds",
@@ -201,6 +215,12 @@ class CoordinatorMetrics(_Metrics):
         self.edges = self._gauge("seedstream_edges", "Edges in the network.")
         self.memberships = self._gauge("seedstream_memberships", "Memberships of activities.")
         self.samples_per_user = self._gauge("seedstream_samples_per_user", "RR sets per user.")
+        self.late_events = self._gauge(
+            "seedstream_late_events", "Events so far whose tie had lapsed when they came."
+        )
+        self.future_events = self._gauge(
+            "seedstream_future_events", "Events so far that were too far ahead to move the clock."
+        )
         self.shard_users = self._gauge("seedstream_shard_users", "Users of a shard.", "shard")
         self.shard_edges = self._gauge("seedstream_shard_edges", "Edges of a shard.", "shard")
         self.shard_bytes = self._gauge(

@@ -1,21 +1,24 @@
 """Costly work, run as Ray tasks on a copy of the network so that events and `rr` flow on."""
 
+import gc
 import pickle
 import threading
 import time
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import ray
-from ray.exceptions import GetTimeoutError, RayError, RayTaskError
+from ray.exceptions import RayError, RayTaskError
 
 from ...core.base import limits
 from ...core.base.errors import UnavailableError
 from ...core.engine.engine import Engine
 from ...streams.store import decode_state, encode_state
-from ..base.errors import BusyError, DeadlineError
+from ..base import callers, memory
+from ..base.errors import AbandonedError, BusyError, DeadlineError
 from ..base.metrics import CoordinatorMetrics
 from ..live.ledger import Ledger
 from ..live.views import EngineView
@@ -24,7 +27,7 @@ from .startup import SLIVER_OF_A_CORE
 _Result = TypeVar("_Result")
 # Each running task holds the whole network in one process.
 _RUNNING = 2
-# A worker keeps its copy this long, for the next query at the same version.
+# A copy is kept this long after its last use, for the next query at the same version.
 _KEEP_SECONDS = 60
 
 
@@ -39,6 +42,23 @@ class _Copy:
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
+class _Expiry:
+    """Calls `expire` once `renew` has not been called for as long as a copy is kept."""
+
+    def __init__(self, expire: Callable[[], None]) -> None:
+        self._expire = expire
+        self._timer: threading.Timer | None = None
+        self._lock = threading.Lock()
+
+    def renew(self) -> None:
+        with self._lock:
+            if self._timer is not None:
+                self._timer.cancel()
+            self._timer = threading.Timer(_KEEP_SECONDS, self._expire)
+            self._timer.daemon = True
+            self._timer.start()
+
+
 class RayCopies:
     """Runs jobs as tasks, under a deadline. The state is taken once for each version."""
 
@@ -50,21 +70,37 @@ class RayCopies:
         self._running = threading.Semaphore(_RUNNING)
         self._copying = threading.Lock()
         self._copy: _Copy | None = None
+        self._expiry = _Expiry(self._drop)
 
     def run(self, job: Callable[[EngineView], _Result]) -> _Result:
-        """`job` on a copy of the current version. Past the deadline its process is ended."""
+        """`job` on a copy of the current version.
+
+        Its process is ended at the deadline, or as soon as the caller has left.
+        """
         deadline = time.monotonic() + self._timeout
         if not self._admitted.acquire(blocking=False):
             raise BusyError(f"{limits.COSTLY_QUERIES} costly queries are under way already")
         try:
-            if not self._running.acquire(timeout=self._timeout):
+            if not callers.wait(partial(self._running.acquire, True), self._timeout):
                 raise BusyError("earlier costly queries are still running")
             try:
-                return self._run(job, self._current(), deadline)
+                callers.check()
+                with self._metrics.copies.track_inprogress():
+                    return self._run(job, self._current(), deadline)
+            except AbandonedError:
+                self._drop()
+                raise
             finally:
                 self._running.release()
+                self._expiry.renew()
         finally:
             self._admitted.release()
+
+    def _drop(self) -> None:
+        """Let go of the copy. A task that is running holds it too."""
+        with self._copying:
+            self._copy = None
+        memory.release_here()
 
     def _current(self) -> _Copy:
         with self._copying:
@@ -78,15 +114,20 @@ class RayCopies:
     def _run(self, job: Callable[[EngineView], _Result], copy: _Copy, deadline: float) -> _Result:
         self._metrics.costly_queries.inc()
         call = _task.remote(job, copy)
+        reply, done = call.future(), threading.Event()
+        reply.add_done_callback(lambda _: done.set())
+        try:
+            if not callers.wait(done.wait, deadline - time.monotonic()):
+                raise DeadlineError(
+                    f"the query was given up after {self._timeout:g} s. Use a quicker method or "
+                    "fewer simulations, or start the service with a longer --query-timeout"
+                )
+        except BaseException:
+            ray.cancel(call, force=True)
+            raise
         result: _Result
         try:
-            result, cache = ray.get(call, timeout=max(deadline - time.monotonic(), 0.001))
-        except GetTimeoutError:
-            ray.cancel(call, force=True)
-            raise DeadlineError(
-                f"the query was given up after {self._timeout:g} s. Use a quicker method or fewer "
-                "simulations, or start the service with a longer --query-timeout"
-            ) from None
+            result, cache = reply.result()
         except RayTaskError as error:
             raise error.cause from error
         except RayError as error:
@@ -96,7 +137,15 @@ class RayCopies:
         return result
 
 
+def _forget() -> None:
+    _kept.clear()
+    gc.collect()
+    memory.release_here()
+
+
+# What a worker holds between tasks.
 _kept: dict[str, EngineView] = {}
+_kept_expiry = _Expiry(_forget)
 
 
 def run_on_copy(job: Callable[[EngineView], _Result], copy: _Copy) -> tuple[_Result, bytes | None]:
@@ -105,14 +154,14 @@ def run_on_copy(job: Callable[[EngineView], _Result], copy: _Copy) -> tuple[_Res
     if view is None:
         _kept.clear()
         view = _kept[copy.name] = EngineView(Engine.restore(decode_state(ray.get(copy.state))), {})
-        expiry = threading.Timer(_KEEP_SECONDS, _kept.pop, (copy.name, None))
-        expiry.daemon = True
-        expiry.start()
     assert view.cache is not None
     if copy.cache is not None:
         view.cache.update(pickle.loads(ray.get(copy.cache)))
     known = set(view.cache)
-    result = job(view)
+    try:
+        result = job(view)
+    finally:
+        _kept_expiry.renew()
     return result, None if set(view.cache) == known else pickle.dumps(view.cache, protocol=4)
 
 

@@ -6,16 +6,20 @@ import threading
 
 from ..base.metrics import ServerMetrics
 from ..base.plan import Pulse
+from ..base.stages import Stages
 
 log = logging.getLogger(__name__)
 
 
 class Health:
-    """Changed on the HTTP server's event loop alone. Any thread may read it."""
+    """Any thread may read it. `take`, `lose` and `stop` belong to the HTTP server's event loop."""
 
     def __init__(self, metrics: ServerMetrics) -> None:
-        self.unready: str | None = "starting"
-        """Why queries cannot be answered now."""
+        self.metrics = metrics
+        self.state: str | None = "starting"
+        """Why the coordinator cannot answer queries, as last heard."""
+        self.stalled: dict[str, str] = {}
+        """The kind of each actor that seems frozen, by its name. Replaced, never changed."""
         self.reachable = False
         """Whether the coordinator takes calls."""
         self.stopping = False
@@ -26,44 +30,55 @@ class Health:
         self.sequences: dict[str, int] = {}
         """The number of each watch's latest change."""
         self.news = asyncio.Event()
-        """Set, and replaced, when the fields above may have changed."""
-        self._metrics = metrics
+        """Set, and replaced, when `sequences` or `stopping` may have changed."""
+        self.progress = Stages(self._starting)
+        """A Progress for what precedes the actors, such as reading files."""
         self._revision: tuple[int, int] | None = None
-        self._processes: dict[tuple[str, int], tuple[str, int]] = {}
         metrics.ready.set_function(lambda: self.unready is None and not self.stopping)
+
+    @property
+    def unready(self) -> str | None:
+        """Why the service is not ready."""
+        if self.failure is not None:
+            return f"failing: {self.failure}"
+        if stalled := self.stalled:
+            return f"stalled: {next(iter(stalled))} does not respond"
+        return self.state
+
+    @property
+    def takes_calls(self) -> bool:
+        """Whether a call to the coordinator can expect an answer. It needs no ingestor."""
+        hanging = set(self.stalled.values()) - {"ingestor"}
+        return self.reachable and self.failure is None and not hanging
 
     def take(self, pulse: Pulse) -> None:
         """Note what the coordinator says."""
-        self.reachable, self.unready, self.failure = True, pulse.unready, pulse.failure
-        self.sequences = pulse.sequences
-        for (kind, number), process in pulse.processes.items():
-            self.see(kind, number, process)
+        self.reachable, self.state, self.sequences = True, pulse.unready, pulse.sequences
+        if pulse.failure is not None:
+            self.fail(pulse.failure)
         if pulse.revision != self._revision:
             self._revision = pulse.revision
             self._tell()
 
-    def lose(self, unready: str, failure: str | None) -> None:
+    def lose(self, state: str) -> None:
         """Note that the coordinator does not answer."""
-        self.reachable, self.unready, self.failure = False, unready, failure
+        self.reachable, self.state = False, state
         self._tell()
 
-    def see(self, kind: str, number: int, process: tuple[str, int]) -> None:
-        """Note the node and process id of an actor."""
-        before = self._processes.get((kind, number))
-        if before == process:
-            return
-        self._processes[kind, number] = process
-        facts = {"actor": kind, "number": number, "actor_pid": process[1], "node": process[0][:8]}
-        if before is None:
-            log.info("an actor started", extra=facts)
-        else:
-            self._metrics.restarts.labels(kind).inc()
-            log.warning("an actor was restarted", extra=facts)
+    def fail(self, failure: str) -> None:
+        """Note that the service must end. The first cause stands."""
+        if self.failure is None:
+            log.error("the service cannot go on", extra={"cause": failure})
+            self.failure = failure
+        self.heard.set()
 
     def stop(self) -> None:
         """Turn readiness off for good, and end the event streams."""
         self.stopping = True
         self._tell()
+
+    def _starting(self, stage: str) -> None:
+        self.state = f"starting ({stage})"
 
     def _tell(self) -> None:
         self.heard.set()

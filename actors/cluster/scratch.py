@@ -1,5 +1,6 @@
 """Cleaning up after this process, even if it is killed."""
 
+import os
 import subprocess
 import tempfile
 from collections.abc import Iterable
@@ -31,6 +32,7 @@ class Scratch:
             stderr=subprocess.DEVNULL,
             start_new_session=True,
             text=True,
+            env={"PATH": os.environ.get("PATH", os.defpath)},  # And no secrets.
         )
 
     def end_with_us(self, pids: Iterable[int]) -> None:

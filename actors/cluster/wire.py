@@ -9,18 +9,26 @@ Messages are pickles, so both ends ask the kernel whether the other runs under t
 """
 
 import asyncio
+import logging
 import os
 import socket
 import struct
 import sys
 import threading
+import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
 
+log = logging.getLogger(__name__)
+
 _LENGTH = struct.Struct("!Q")
 _CHUNK = 2**16
 _CREDENTIALS = struct.Struct("iII")  # Process, user, group.
+_RETRY_SECONDS = 0.1
+
+accept_errors = 0
+"""How often this process has failed to take a connection."""
 
 
 def listen(reply: Callable[[bytes], bytes]) -> str | None:
@@ -35,25 +43,46 @@ def listen(reply: Callable[[bytes], bytes]) -> str | None:
     listener.bind(address)
     listener.listen(socket.SOMAXCONN)
 
-    def converse(wire: Wire) -> None:
+    def accept() -> None:
+        global accept_errors
+        failing = False
+        while True:
+            try:
+                if wire := _trusted(listener.accept()[0]):
+                    _converse_in_thread(wire, reply)
+                failing = False
+            except (OSError, RuntimeError) as error:  # No file descriptor or no thread is left.
+                accept_errors += 1
+                if not failing:
+                    log.warning("cannot take a connection for now", extra={"cause": str(error)})
+                failing = True
+                time.sleep(_RETRY_SECONDS)
+
+    threading.Thread(target=accept, name="wires", daemon=True).start()
+    return address
+
+
+def _converse_in_thread(wire: "Wire", reply: Callable[[bytes], bytes]) -> None:
+    def converse() -> None:
         with suppress(OSError), wire.socket:
             while True:
                 wire.send(reply(wire.receive()))
 
-    def accept() -> None:
-        while True:
-            if wire := _trusted(listener.accept()[0]):
-                threading.Thread(target=converse, args=(wire,), name="wire", daemon=True).start()
-
-    threading.Thread(target=accept, name="wires", daemon=True).start()
-    return address
+    try:
+        threading.Thread(target=converse, name="wire", daemon=True).start()
+    except RuntimeError:
+        wire.socket.close()
+        raise
 
 
 def connect(address: str | None) -> "Wire | None":
     """A connection, or None if this process cannot have one."""
     if address is None or sys.platform != "linux":
         return None
-    connection = socket.socket(socket.AF_UNIX)
+    try:
+        connection = socket.socket(socket.AF_UNIX)
+    except OSError:  # No file descriptor is left.
+        return None
     connection.setblocking(False)  # Rather than wait for a listener that has stalled.
     if connection.connect_ex(address):
         connection.close()
@@ -83,6 +112,11 @@ class Wire:
 
     def receive(self) -> bytes:
         return self._read(*_LENGTH.unpack(self._read(_LENGTH.size)))
+
+    def cut(self) -> None:
+        """Make whoever sends or receives now, in another thread, or later raise OSError."""
+        with suppress(OSError):
+            self.socket.shutdown(socket.SHUT_RDWR)
 
     def _read(self, length: int) -> bytes:
         parts = []

@@ -8,8 +8,10 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from ...core.base.errors import CostlyQuery, InputError, SeedstreamError, UnavailableError
+from ...core.base.progress import silent
 from ...core.engine.engine import Engine
 from ...core.engine.warm_up import warm_up
+from ...core.indexes.samples import upkeep
 from ...core.model.dataset import Dataset
 from ...core.model.events import Event
 from ...core.model.settings import Settings
@@ -19,10 +21,11 @@ from ...core.shards.transport import Shards
 from ...streams.codec import unpack_events
 from ...streams.positions import Positions, StalePositions
 from ...streams.store import Store, StoreError, StoreWriteError
-from ..base import memory
+from ..base import callers, memory
 from ..base.errors import ShardLost
 from ..base.metrics import CoordinatorMetrics
-from .fair_lock import FairLock
+from ..base.stages import Stages
+from .fair_lock import FairLock, Work
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +34,8 @@ _RECOVERY_WAIT = 2.0
 _LOCK_WAIT = 30.0
 _CHECK_PERIOD = 0.5
 _CHECKPOINT_RETRY = 10.0
+# Batches and queries drop the pools that have lapsed. An idle service looks for them this often.
+_LAPSE_PERIOD = 30.0
 
 
 class MortalShards(Shards, Protocol):
@@ -61,7 +66,7 @@ class Ledger:
         self._lock = FairLock()
         self.version: int | None = None
         """What queries see now; None while there is no engine."""
-        self.state = "starting"
+        self.state = self._cause = "starting"
         """Why there is no engine."""
         self.failure: str | None = None
         """Why there will never be one."""
@@ -71,6 +76,7 @@ class Ledger:
         """Called under the lock with each applied batch: the version after it, its number of
         events, its payload, and the Kafka positions and the number of samples after it."""
         self._shards = shards
+        self._progress = Stages(self._show)
         self._indexes = tuple(dict.fromkeys(("rr", *indexes)))
         self._metrics = metrics
         self._engine: Engine | None = None
@@ -79,8 +85,9 @@ class Ledger:
         self._wake = threading.Event()
         self._closed = False
         self._checkpoint_owed = False
-        self._next_checkpoint = 0.0
+        self._next_checkpoint = self._next_lapse = 0.0
         self._leftovers = memory.Leftovers()
+        metrics.engine_held.set_function(lambda: self._lock.held_seconds)
 
     def begin(self, settings: Settings, dataset: Dataset | None) -> None:
         """Give an empty store its network. Does nothing if it has one."""
@@ -89,11 +96,15 @@ class Ledger:
             self._wake.set()
 
     @contextmanager
-    def locked(self, *, batch: bool = False, timeout: float = _LOCK_WAIT) -> Iterator[Engine]:
+    def locked(
+        self, *, batch: bool = False, brief: bool = False, timeout: float = _LOCK_WAIT
+    ) -> Iterator[Engine]:
         """The engine, at one version and for the caller alone, or else UnavailableError."""
         if not self._ready.wait(min(timeout, _RECOVERY_WAIT)):
             raise self._unavailable()
-        with self._lock.take(batch=batch, timeout=timeout):
+        work: Work = "batch" if batch else "brief" if brief else "query"
+        with self._lock.take(work, timeout):
+            callers.check()
             if self._engine is None:
                 raise self._unavailable()
             engine, sizing, started = self._engine, self._engine.sizing, time.monotonic()
@@ -111,6 +122,25 @@ class Ledger:
                 log.exception("the engine failed")
                 self._spoil("the engine failed")
                 raise
+
+    @contextmanager
+    def frozen(self) -> Iterator[State]:
+        """The state as it is now. Its ties are read when sliced, while events go on in between."""
+        engine = self._engine
+
+        @contextmanager
+        def lend() -> Iterator[None]:
+            # The shards must be told of the end even if the caller has left.
+            with callers.serving(lambda: False), self.locked(brief=True) as current:
+                if current is not engine:
+                    raise UnavailableError("the network was restored while it was being read")
+                yield
+
+        if engine is None:
+            with self.locked(brief=True) as engine:
+                pass
+        with engine.frozen(lend) as state:
+            yield state
 
     def seems_to_lack(self, users: Iterable[str]) -> bool:
         """Whether any of these users is absent. Only a hint, as it takes no lock."""
@@ -138,10 +168,11 @@ class Ledger:
         """
         events = unpack_events(payload)
         expected, reached = positions or (None, None)
-        version = None
+        version, arrived = None, time.perf_counter()
         try:
             with self.locked(batch=True) as engine:
                 started = time.perf_counter()
+                self._metrics.batch_wait.observe(started - arrived)
                 if expected is not None and expected != self.store.positions:
                     raise StalePositions("the stored Kafka positions are not the expected ones")
                 engine.check(events)
@@ -155,7 +186,10 @@ class Ledger:
                     self._metrics.batch_seconds.labels(source).observe(seconds)
                 self.on_commit(version, len(events), payload, self.store.positions, engine.sizing)
         except UnavailableError:
-            if version is None or not self._ready.wait(_LOCK_WAIT):
+            if version is None:
+                raise
+            # The batch is stored. Its sender will want to query it, so wait a while for the engine.
+            if not self._ready.wait(_LOCK_WAIT) and self.failure is not None:
                 raise
         return version
 
@@ -179,9 +213,7 @@ class Ledger:
                 else:
                     self._check_shards()
                     self._checkpoint_if_due()
-                    if self._leftovers.due:
-                        with self.locked(batch=True):
-                            self._leftovers.release(self._shards)
+                    self._free_memory()
             except UnavailableError:
                 pass  # The engine was lost or busy. The next round sees to it.
             except Exception:
@@ -192,7 +224,7 @@ class Ledger:
     def close(self) -> None:
         """Let the batch in hand finish, refuse all later work, and release the store."""
         self._closed = True
-        with self._lock.take(batch=True, timeout=None):
+        with self._lock.take("batch", None):
             self._withdraw("stopping")
             self.store.close()
 
@@ -219,9 +251,12 @@ class Ledger:
             return
         started = time.perf_counter()
         try:
+            self._progress("Waiting for the shards", 0, 0)
             self._shards.claim()
+            self._progress("Loading or compiling the kernels", 0, 0)
             warm_up(self._shards, self._indexes)
             engine = self._create() if self.store.empty else self._restore()
+            engine.progress = silent
             self._leftovers.release(self._shards)
         except ShardLost:
             return
@@ -230,7 +265,7 @@ class Ledger:
                 log.exception("the network cannot be restored")
             self.failure = str(error) or type(error).__name__
             return
-        with self._lock.take(batch=True, timeout=None):
+        with self._lock.take("batch", None):
             if self._closed:
                 return
             self._engine, self.version = engine, engine.version
@@ -241,7 +276,7 @@ class Ledger:
 
     def _create(self) -> Engine:
         assert self._first is not None
-        engine = Engine.create(*self._first, self._shards)
+        engine = Engine.create(*self._first, self._shards, self._progress)
         engine.prepare(self._indexes)
         self._write_checkpoint(engine.state())
         self._first = None
@@ -249,7 +284,7 @@ class Ledger:
 
     def _restore(self) -> Engine:
         stored = self.store.load()
-        engine = Engine.restore(stored.state, self._shards)
+        engine = Engine.restore(stored.state, self._shards, self._progress)
         for events in stored.batches():
             engine.apply(events)
         sizing = engine.sizing
@@ -262,8 +297,20 @@ class Ledger:
         try:
             self._shards.check()
         except ShardLost as error:
-            with self._lock.take(batch=True, timeout=None):
+            with self._lock.take("batch", None):
                 self._spoil(str(error))
+
+    def _free_memory(self) -> None:
+        if time.monotonic() >= self._next_lapse:
+            self._next_lapse = time.monotonic() + _LAPSE_PERIOD
+            with self.locked(brief=True):
+                before = upkeep.held(self._shards)
+                upkeep.lapse(self._shards)
+                if upkeep.held(self._shards) != before:
+                    self._leftovers.release(self._shards)
+        if self._leftovers.due:
+            with self.locked(batch=True):
+                self._leftovers.release(self._shards)
 
     def _checkpoint_if_due(self) -> None:
         due = self._checkpoint_owed or self.store.checkpoint_due
@@ -300,10 +347,15 @@ class Ledger:
             self._withdraw(f"recovering: {cause}")
 
     def _withdraw(self, state: str) -> None:
-        self._engine, self.version, self.state = None, None, state
+        self._engine, self.version = None, None
+        self.state = self._cause = state
+        self._progress = Stages(self._show)
         self._ready.clear()
         self._wake.set()
         self.on_change()
+
+    def _show(self, stage: str) -> None:
+        self.state = f"{self._cause} ({stage})"
 
     def _unavailable(self) -> UnavailableError:
         return UnavailableError(f"the service is {self.state}")

@@ -18,6 +18,7 @@ class EngineView:
     def __init__(self, engine: Engine, cache: dict[str, Any] | None = None) -> None:
         self.version = engine.version
         self.has_user = engine.has_user
+        self.directory = engine.directory
         self.cache = cache
         self._engine = engine
 

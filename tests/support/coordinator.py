@@ -1,15 +1,18 @@
-"""The service's logic in this process, without Ray."""
+"""The service's logic in this process without Ray, and the events and truths to test it by."""
 
 import asyncio
 import json
+import threading
 import time
 from contextlib import contextmanager
+from itertools import chain
 from operator import attrgetter
 
 import httpx
 import msgspec
 import numpy as np
 
+from seedstream.actors.base import callers
 from seedstream.actors.base.errors import ShardLost
 from seedstream.actors.base.metrics import CoordinatorMetrics
 from seedstream.actors.base.plan import Plan
@@ -20,13 +23,15 @@ from seedstream.api.http.listener import Listener
 from seedstream.api.server import ServeOptions
 from seedstream.core.engine.engine import Engine
 from seedstream.core.model.events import parse_events
+from seedstream.core.model.queries import SeedsQuery
 from seedstream.core.model.settings import Settings
 from seedstream.core.shards.steps import LocalShards
 from seedstream.streams.codec import encode_events
 from seedstream.streams.store import Store
-from tests.support.service import until
+from tests.support.service import Service, until
 
 SETTINGS = {"samples_per_user": 64}
+TOP = {"k": 5}
 
 
 class FragileShards(LocalShards):
@@ -107,7 +112,12 @@ class _LocalSupervisor:
         self.coordinator, self.health = coordinator, health
 
     async def call(self, method, *arguments):
-        return await asyncio.to_thread(attrgetter(method)(self.coordinator), *arguments)
+        left = threading.Event()
+        try:
+            with callers.serving(left.is_set):  # The thread gets a copy of the context.
+                return await asyncio.to_thread(attrgetter(method)(self.coordinator), *arguments)
+        finally:
+            left.set()
 
     async def follow(self):
         seen = None
@@ -118,9 +128,9 @@ class _LocalSupervisor:
 
 
 @contextmanager
-def served(coordinator, **options):
+def served(coordinator, port=0, **options):
     """A client of the real HTTP server in front of `coordinator`."""
-    backend = Backend(ServeOptions(port=0, **options), coordinator.store.folder)
+    backend = Backend(ServeOptions(port=port, **options), coordinator.store.folder)
     backend.supervisor = _LocalSupervisor(coordinator, backend.health)
     listener = Listener(backend)
     try:
@@ -130,6 +140,21 @@ def served(coordinator, **options):
             yield client
     finally:
         listener.close()
+
+
+class Fed(Service):
+    """A real service, with SETTINGS, that remembers what it has acknowledged."""
+
+    batches = ()
+
+    def feed(self, batches):
+        for batch in batches:
+            self.batches = [*self.batches, batch]
+            assert self.post("/v1/events", batch) == {"version": sum(map(len, self.batches))}
+
+    def check(self, **fields):
+        expected = replayed([list(chain(*self.batches))], SeedsQuery(**TOP, **fields))
+        assert timeless(self.post("/v1/seeds", TOP | fields)) == expected[max(expected)]
 
 
 def packed(events):

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager, suppress
 
 import httpx
 import psutil
@@ -45,6 +46,17 @@ def check_loopback(processes):
     for each in sockets:
         for address in filter(None, (each.laddr, each.raddr)):
             assert ipaddress.ip_address(address.ip.removeprefix("::ffff:")).is_loopback, each
+
+
+@contextmanager
+def frozen(process):
+    """SIGSTOP a process for the block, or until something ends it."""
+    process.suspend()
+    try:
+        yield process
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            process.resume()
 
 
 class Service:
@@ -86,7 +98,7 @@ class Service:
             self.stop()
             raise AssertionError(f"the service did not start: {line}\n{self.log()}")
         self.url = line.split()[-1]
-        token = self.env.get("SEEDSTREAM_WRITE_TOKEN")
+        token = (os.environ | self.env).get("SEEDSTREAM_WRITE_TOKEN")
         headers = {"authorization": f"Bearer {token}"} if token else {}
         self.http = httpx.Client(base_url=self.url, headers=headers, timeout=300, trust_env=False)
         return self
@@ -118,14 +130,26 @@ class Service:
         seen = {r["number"]: r["actor_pid"] for r in self.records() if r.get("actor") == kind}
         return [seen[number] for number in sorted(seen)]
 
-    def kill_actor(self, kind, number=0):
-        """SIGKILL one actor, once it runs."""
+    def named(self, text):
+        """Its processes that have this text in their program's or script's name."""
+        found = []
+        for process in self.processes():
+            with suppress(psutil.NoSuchProcess):
+                found += [process] if text in " ".join(process.cmdline()[:3]) else []
+        return found
+
+    def actor(self, kind, number=0):
+        """The process of one actor, once it runs."""
 
         def running():
             pids = self.actors(kind)[number : number + 1]
             return [pid for pid in pids if psutil.pid_exists(pid) and alive(psutil.Process(pid))]
 
-        victim = psutil.Process(until(running, what=f"the {kind} to run")[0])
+        return psutil.Process(until(running, what=f"the {kind} to run")[0])
+
+    def kill_actor(self, kind, number=0):
+        """SIGKILL one actor, once it runs."""
+        victim = self.actor(kind, number)
         victim.kill()
         until(lambda: not alive(victim))
 

@@ -4,8 +4,6 @@ import resource
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from itertools import chain
 from pathlib import Path
 
 import psutil
@@ -13,34 +11,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from seedstream.core.model.queries import SeedsQuery
-from tests.support.coordinator import random_batches, replayed, timeless
-from tests.support.service import Service, alive, check_loopback, command, until
+from tests.support.coordinator import TOP, Fed, random_batches, replayed, timeless
+from tests.support.service import alive, check_loopback, command, until
 
 TOKEN = "a-secret-token"
-TOP = {"k": 5}
-
-
-class Fed(Service):
-    """A service that remembers what it has acknowledged."""
-
-    batches = ()
-
-    def feed(self, batches):
-        for batch in batches:
-            self.batches = [*self.batches, batch]
-            assert self.post("/v1/events", batch) == {"version": sum(map(len, self.batches))}
-
-    def check(self, **fields):
-        expected = replayed([list(chain(*self.batches))], SeedsQuery(**TOP, **fields))
-        assert timeless(self.post("/v1/seeds", TOP | fields)) == expected[max(expected)]
-
-
-def named(service, text):
-    found = []
-    for process in service.processes():
-        with suppress(psutil.NoSuchProcess):
-            found += [process] if text in " ".join(process.cmdline()) else []
-    return found
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +35,7 @@ def test_every_socket_is_on_loopback(service):
 
 
 def test_ray_finds_the_file_that_keeps_it_from_asking_about_the_cloud(service):
-    (dashboard,) = named(service, "dashboard.py")
+    (dashboard,) = service.named("dashboard.py")
     assert Path(dashboard.environ()["HOME"], "ray_bootstrap_config.yaml").read_text() == "{}"
     assert dashboard.environ()["RAY_USAGE_STATS_ENABLED"] == "0"
 
@@ -154,7 +128,7 @@ def test_a_second_service_on_the_folder_is_refused(service, folder):
 
 def test_sigkill_leaves_nothing_and_other_shards_give_the_same_answers(service, folder):
     watch = service.request("PUT", "/v1/watches/kept", {"seeds": TOP})
-    (dashboard,) = named(service, "dashboard.py")
+    (dashboard,) = service.named("dashboard.py")
     home = Path(dashboard.environ()["HOME"])
     service.kill()
     assert not home.exists()
@@ -168,7 +142,7 @@ def test_a_slow_query_holds_up_nothing_and_ends_at_its_deadline(service):
     endless = {"seeds": service.post("/v1/seeds", TOP)["seeds"], "simulations": 10**9}
     with ThreadPoolExecutor(1) as pool:
         slow = pool.submit(service.http.post, "/v1/spread", json=endless)
-        (task,) = until(lambda: named(service, "ray::_task"))
+        (task,) = until(lambda: service.named("ray::_task"))
         service.feed([[{"op": "add_user", "user": "meanwhile"}]])
         assert service.post("/v1/seeds", TOP)["version"] == sum(map(len, service.batches))
         assert not slow.done()

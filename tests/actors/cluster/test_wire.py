@@ -1,11 +1,14 @@
 import asyncio
+import errno
 import os
 import socket
 import sys
+import threading
 
 import pytest
 
 from seedstream.actors.cluster import wire
+from tests.support.service import until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems call through Ray")
 
@@ -36,6 +39,35 @@ def test_neither_end_talks_to_another_account(monkeypatch):
         stranger.connect(address)
         assert stranger.recv(1) == b""
     assert not heard
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "error"),
+    [
+        (socket.socket, "accept", OSError(errno.EMFILE, "Too many open files")),
+        (threading.Thread, "start", RuntimeError("can't start new thread")),
+    ],
+)
+def test_the_listener_outlives_a_shortage(monkeypatch, owner, name, error):
+    def fail(*_):
+        raise error
+
+    address, before = wire.listen(bytes.upper), wire.accept_errors
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, name, fail)
+        wire.connect(address).socket.close()
+        until(lambda: wire.accept_errors > before)
+    later = wire.connect(address)
+    with later.socket:
+        later.send(b"back")
+        assert later.receive() == b"BACK"
+
+
+def test_cutting_a_wire_frees_whoever_waits_on_it():
+    ours, theirs = socket.socketpair()
+    with ours, theirs, pytest.raises(OSError, match="has gone"):
+        threading.Timer(0.05, wire.Wire(ours).cut).start()
+        wire.Wire(ours).receive()
 
 
 def test_there_is_no_wire_to_a_process_that_is_not_here():
