@@ -1,5 +1,7 @@
 """Loading files in tests, and a dataset as plain values to compare."""
 
+import random
+
 from seedstream.core.model.settings import Settings
 from seedstream.streams.files import Inputs, load
 
@@ -36,3 +38,37 @@ def said(loaded):
 
 def warned(loaded):
     return "\n".join(loaded.warnings)
+
+
+def sample_edges(rows, kind):
+    """Distinct pairs of users, who are `kind` "numbers" or "names": 7, or as many as asked."""
+    if rows == 7:
+        pairs = [(0, 1), (0, 2), (0, 3), (1, 2), (2, 0), (3, 1), (3, 4)]
+    else:
+        draw, found = random.Random(rows), {}
+        while len(found) < rows:
+            found[tuple(draw.sample(range(rows // 5), 2))] = None
+        pairs = list(found)
+
+    def user(number):
+        return str(1001 + 7 * number) if kind == "numbers" else _name(number)
+
+    return [(user(source), user(target)) for source, target in pairs]
+
+
+def _name(number):
+    return "".join(
+        ("ba", "ko", "mi", "lu", "re", "sa", "ti", "no", "vu", "ze")[int(digit)]
+        for digit in f"{number:02}"
+    )
+
+
+def neighbours(pairs):
+    lists = {user: [] for pair in pairs for user in pair}
+    for source, target in pairs:
+        lists[source].append(target)
+    return lists
+
+
+def lines(rows, gap=",", top=""):
+    return top + "".join(gap.join(map(str, row)) + "\n" for row in rows)

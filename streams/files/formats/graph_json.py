@@ -27,7 +27,7 @@ def read_graph_object(name: str, data: _Object, reading: Reading) -> Table | Non
     graph = Graph(name, "node-link JSON", "edge", undirected=is_undirected)
     graph.links_by_position = graph.is_typed = True
     try:
-        nodes = inner.get("nodes", inner.get("vertices", []))
+        nodes: Any = inner.get("nodes", inner.get("vertices", []))
         if isinstance(nodes, dict):
             nodes = [{**values, "id": node} for node, values in nodes.items()]
         nodes = [_flat(node) if isinstance(node, dict) else {"id": node} for node in nodes]

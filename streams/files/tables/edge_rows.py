@@ -168,7 +168,7 @@ class _TableReader:
         good = self._checked(chunk)
         if "weight" in good.columns:
             edges = good.filter("is_edge") if "is_edge" in good.columns else good
-            self._weights.count(edges["weight"], good["light"].sum() if "light" in good else 0)
+            self._weights.count(edges["weight"], int(good["light"].sum()) if "light" in good else 0)
             good = good.with_columns(pl.col("weight").fill_null(1.0))
         if self._layer is None:
             names = good["layer"].unique(maintain_order=True).to_list()

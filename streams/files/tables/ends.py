@@ -138,7 +138,7 @@ def _relation(first: _Column, second: _Column, third: _Column) -> str | None:
         return "certain"
     if first.whole is not None and third.whole is not None and first.overlap(third) >= 0.25:
         return "certain" if first.differs(third) and len(first.texts) >= _FEW_ROWS else "possible"
-    is_varied = len(third.distinct) > max(len(second.distinct), 2)
+    is_varied = len(third.distinct) > max(len(second.distinct), 4)
     return "possible" if first.is_words and third.is_words and is_varied else None
 
 
@@ -154,7 +154,7 @@ def _leading(first: _Column, second: _Column, third: _Column) -> str | None:
             return "certain"
         is_varied = len(third.distinct) > min(limits.LAYERS, len(third.texts) // 2)
         return "possible" if is_varied and (is_clock or first.counts_rows) else None
-    if second.whole is None or third.whole is None:
+    if second.whole is None or third.whole is None or (len(second.distinct) < 3 and not is_clock):
         return None
     if first.whole is not None and not is_clock:
         steps = (second.whole - first.whole).value_counts()["count"]
@@ -171,7 +171,11 @@ def _leading(first: _Column, second: _Column, third: _Column) -> str | None:
 def _are_alike(second: _Column, third: _Column) -> bool:
     """Whether the third column has as many and as large numbers as ids have, and weights do not."""
     assert second.whole is not None and third.whole is not None
-    if len(second.texts) < _FEW_ROWS or len(second.distinct) < 3:
+    if (
+        len(second.texts) < _FEW_ROWS
+        or len(second.distinct) < 3
+        or (third.rises and not second.rises)
+    ):
         return False
     if holds_stamps(third.sample) and not holds_stamps(second.sample):
         return False

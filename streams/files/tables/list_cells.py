@@ -103,7 +103,9 @@ def _spread(
         cell = pl.when(~pl.col(column).str.contains(NO_VALUE)).then(pl.col(column))
         unquoted = cell.str.replace_all(_QUOTED, "")
         is_nested = unquoted.str.contains(r"^[\[{].*[\[{:(]" if mark == _BRACKETS else "$^.")
-        fault = pl.when(is_nested).then(pl.lit(f"{role} holds more than a plain list of ids"))
+        fault: pl.Expr = pl.when(is_nested).then(
+            pl.lit(f"{role} holds more than a plain list of ids")
+        )
         if FAULT in chunk.columns:
             fault = pl.col(FAULT).fill_null(fault)
         items = _in_brackets(cell) if mark == _BRACKETS else cell.str.split(mark)

@@ -79,9 +79,9 @@ def _is_made_up(row: Cells, body: list[Cells], schema: Schema) -> bool:
     row = row[: width_of(row)]
     if len(row) > 1 and not row[0]:  # As above row numbers or names.
         has_numbers = all(cells[0] and cells[0].isdecimal() for cells in body)
-        are_words = all(row[1:]) and not any(map(_is_number, row))
+        has_words = all(row[1:]) and not any(map(_is_number, row))
         return max(map(width_of, body)) == len(row) and (
-            are_default(row) or (has_numbers and are_words)
+            are_default(row) or (has_numbers and has_words)
         )
     if not are_default(row):
         is_unlike = not any(_has_titles(cells) for cells in body) and not _recurs(row, body)

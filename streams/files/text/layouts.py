@@ -67,7 +67,7 @@ def ragged_layout(name: str, cells: list[Cells]) -> str | None:
     # A first row that is merely shorter than the rest counts users and edges.
     if not wide or len({len(row) for row in rows[len(rows[0]) < len(wide[0]) :]}) < 2:
         return None
-    if not all(map(all, rows)) or (len(wide) == 1 and rows[0][:1] == rows[0][1:2]):
+    if not all(map(all, rows)) or (wide == rows[:1] and rows[0][0] == rows[0][1]):
         return None  # The latter has an `n n m` line.
     if _is_metis(name, rows):
         raise InputError(f"{name}: is a METIS graph, which is not read; convert it to an edge list")

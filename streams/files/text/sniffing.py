@@ -1,6 +1,7 @@
 """Finding what separates the fields of a text table."""
 
 import re
+from collections import Counter
 
 from ....core.base.errors import InputError
 from ..base.reading import Reading, shown
@@ -42,6 +43,8 @@ def find_delimiter(name: str, lines: list[str], schema: Schema, reading: Reading
             continue
         if mark == "\t" and _mixes_tabs_and_spaces(bare):
             return SPACE
+        if mark in ";|" and _parts_a_list(mark, bare):
+            continue
         if mark == "," and all(map(_NUMBER_AND_LIST.fullmatch, bare)):
             return SPACE
         if mark == "," and all(map(_ENDS_IN_DECIMAL.fullmatch, having)):
@@ -55,6 +58,15 @@ def find_delimiter(name: str, lines: list[str], schema: Schema, reading: Reading
     if len(schema.required) > 1 or all(re.fullmatch(r"[\d\s]+", line) for line in bare):
         return SPACE
     return "\t"  # A list of names, which may hold spaces.
+
+
+def _parts_a_list(mark: str, lines: list[str]) -> bool:
+    """Whether rows are like "ann,bo|cy|di": equally many commas, and then any number of marks."""
+    commas = {line.partition(mark)[0].count(",") for line in lines}
+    if len(commas) > 1 or commas != {line.count(",") for line in lines} or commas == {0}:
+        return False
+    counts = Counter(line.count(mark) for line in lines)
+    return max(counts.values()) < 0.9 * len(lines)
 
 
 def _mixes_tabs_and_spaces(lines: list[str]) -> bool:
