@@ -6,6 +6,7 @@ A file passes through `bytes` (archives and encodings), `text` (rows) and `forma
 
 from .base.inputs import File, Inputs
 from .base.results import Listed, Loaded, Replay
+from .networks.edges import EdgeSink
 from .networks.exporting import export
 from .networks.loading import from_frames, from_networkx, from_scipy, load
 from .networks.replaying import replay
@@ -13,6 +14,7 @@ from .tables.lists import read_events, read_ids
 from .text.formulas import write_csv
 
 __all__ = [
+    "EdgeSink",
     "File",
     "Inputs",
     "Listed",

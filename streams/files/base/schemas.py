@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 from ....core.base.errors import InputError
 from .inputs import ColumnChoice, Inputs, flag
 from .reading import shown
-from .titles import plain
-from .titles import spellings as spellings
+from .titles import plain, spellings
 
 
 @dataclass(frozen=True)

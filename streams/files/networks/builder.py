@@ -16,17 +16,16 @@ from ....core.model.fit import Fit
 from ....core.model.settings import Settings, check_declared, check_shares
 from ..base.inputs import File, Inputs
 from ..base.lazy import pl
-from ..base.reading import Reading, counted, listed, shown
+from ..base.reading import Reading, counted, listed
 from ..base.results import Loaded
 from ..base.schemas import ACTIVITIES, CHECKINS, EDGES, FACTORS, LOCATIONS, USERS
 from ..base.table import Table
 from ..formats.detection import open_table
-from ..tables.edge_rows import EdgeReader, EdgeRows
-from ..tables.lookalikes import warn_of_lookalikes
 from ..tables.numbering import Numbering
+from .edges import EdgeGatherer, EdgeSink
+from .lookalikes import warn_of_lookalikes
 from .manifest import read_manifest
 from .memberships import MembershipReader
-from .merging import fill_from_fit, merge_layer
 from .places import PlaceReader
 from .users import UserReader
 
@@ -48,18 +47,17 @@ class Sources:
 
 
 class Builder:
-    def __init__(self, settings: Settings, reading: Reading) -> None:
+    def __init__(self, settings: Settings, reading: Reading, spill: EdgeSink | None) -> None:
         self._settings = settings
         self._reading = reading
         self._users = Numbering()
-        self._edges = EdgeReader(self._users, settings, reading, timed=False)
+        self._dataset = Dataset()
+        self._edges = EdgeGatherer(self._dataset, self._users, settings, reading, spill)
         lapses = settings.window_seconds is not None
         self._memberships = MembershipReader(self._users, reading, lapses)
         self._places = PlaceReader(self._users, reading)
         self._people = UserReader(self._users, reading)
-        self._rows: list[EdgeRows] = []
         self._named: list[tuple[str, Ints]] = []
-        self._dataset = Dataset()
 
     def read_export(self, folder: File) -> None:
         path, reading, inputs = Path(folder).expanduser(), self._reading, self._reading.inputs
@@ -69,7 +67,7 @@ class Builder:
             return [path / name] if name in manifest.files else []
 
         for layer in manifest.layers:
-            self._edges.layer(layer)
+            self._edges.reader.layer(layer)
         for kind in manifest.activity_types:
             self._memberships.declare(kind)
         # The options describe the other files, and must not bend an export.
@@ -103,7 +101,7 @@ class Builder:
                     self._named.append((table.name, described))
         for layer, source in sources.edges:
             with open_table(source, EDGES, reading) as table:
-                self._rows += self._edges.read(table, layer)
+                self._edges.read(table, layer)
                 if table.node_values:
                     nodes = self._users.numbers(pl.Series(table.users, dtype=pl.String))
                     self._people.attributes.add_nodes(table, nodes)
@@ -135,14 +133,9 @@ class Builder:
             )
         if reading.inputs.node_ids is not None and not reading.saw_nodes:
             raise InputError("has no effect, since no edge file lists nodes", "--node-ids")
-        self._edges.check_options()
         self._check_settings()
         self._check_overlap()
-        dataset = self._dataset
-        for number, layer in enumerate(self._edges.layers):
-            reading.progress("merging edges", number, len(self._edges.layers))
-            self._merge(number, layer)
-        self._rows.clear()
+        dataset, edges = self._dataset, self._edges.finish()
         dataset.users = self._users.texts()
         warn_of_lookalikes(dataset.users, reading)
         dataset.attributes = self._people.attributes.finish(len(dataset.users))
@@ -154,10 +147,7 @@ class Builder:
                 check_declared(kind, types, place)
             check_shares(types | weights, place)
             dataset.activity_weights[user] = weights
-        totals = [
-            counted(len(dataset.users), "user"),
-            counted(sum(len(edges.sources) for edges in dataset.layers.values()), "directed edge"),
-        ]
+        totals = [counted(len(dataset.users), "user"), counted(edges, "directed edge")]
         if members := sum(len(each.users) for each in dataset.activities.values()):
             totals.append(counted(members, "membership"))
         if located := len(dataset.locations.users):
@@ -176,38 +166,11 @@ class Builder:
         if reading.inputs.date_order is not None and settings.window_seconds is None:
             reading.note("--date-order", "the network's own times count only under --window")
 
-    def _merge(self, number: int, layer: str) -> None:
-        adds_up, dataset = self._edges.adds_up(layer), self._dataset
-        edges, self_loops, repeats, times = merge_layer(
-            self._rows, number, adds_up, self._users, self._reading, self._settings.window_seconds
-        )
-        dataset.layers[layer] = edges
-        dataset.self_loops += self_loops
-        if times is not None:
-            dataset.edge_times[layer] = times
-        told = [counted(len(edges.sources), "directed edge")]
-        if not adds_up and (fitted := fill_from_fit(edges, dataset.fit, layer)):
-            told.append(f"{fitted:,} got the fitted model's probability")
-        if repeats:
-            told.append(f"merged {counted(repeats, 'repeat')}" + ", adding weights" * adds_up)
-        if self_loops:
-            told.append(f"dropped {counted(self_loops, 'self-loop')}")
-        is_doubled = self._reading.inputs.undirected and repeats == len(edges.sources) > 0
-        if is_doubled and self._settings.rule(layer).name == "trials":
-            self._reading.warn(
-                f"layer {shown(layer)}",
-                "each pair came twice on average; if the file lists both directions, "
-                "--undirected doubles every weight",
-            )
-        self._reading.note(f"layer {shown(layer)}", "; ".join(told))
-
     def _check_overlap(self) -> None:
         """Files that number their users differently load without error, and mean nothing."""
         if not self._named:
             return
-        linked = np.zeros(self._users.count, bool)
-        for part in self._rows:
-            linked[part.ends] = True
+        linked = self._edges.linked()
         for name, named in self._named:
             users = np.flatnonzero(np.bincount(named))
             shared = np.count_nonzero(linked[users])

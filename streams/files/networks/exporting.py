@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -12,7 +12,7 @@ import msgspec
 
 from ....core.base.arrays import Floats
 from ....core.base.errors import InputError
-from ....core.model.dataset import Dataset
+from ....core.model.dataset import Dataset, Edges
 from ..base.inputs import File
 from ..base.lazy import pl
 from ..base.reading import printable
@@ -20,19 +20,29 @@ from ..base.titles import spellings
 from ..text.formulas import guard
 from .manifest import FILE_NAME, FORMAT, Manifest
 
+Piece = tuple[str, Edges, Floats | None]
+"""A layer's name, some of its edges, and their times."""
+
 _CHUNK_ROWS = 2**20
 _PLAIN_TITLE = re.compile(r"[^\W\d_](?:[\w .-]{0,60}\w)?")
 
 
-def export(dataset: Dataset, folder: File) -> list[Path]:
-    """Write a network into a new or empty folder, which `Inputs(folder=...)` loads again."""
+def export(dataset: Dataset, folder: File, edges: Iterable[Piece] | None = None) -> list[Path]:
+    """Write a network into a new or empty folder, which `Inputs(folder=...)` loads again.
+
+    `edges` stands in for the rows of the dataset's layers. All of its pieces have times, or none.
+    """
+    if edges is None:
+        edges = [
+            (name, each, dataset.edge_times.get(name)) for name, each in dataset.layers.items()
+        ]
     folder = Path(folder)
     users = pl.Series("user", dataset.users, pl.String)
     located, kinds = dataset.locations, _kinds(dataset)
     has_times = dataset.edge_times or dataset.membership_times or dataset.clock is not None
     tables = {
         "users.csv": _users(dataset, users, kinds),
-        "edges.csv": _edges(dataset, users),
+        "edges.csv": _edges(edges, users, bool(dataset.edge_times)),
         "activities.csv": _activities(dataset, users),
         "locations.csv": iter(
             [
@@ -128,14 +138,14 @@ def _factors(dataset: Dataset, users: pl.Series) -> Iterator[pl.DataFrame]:
         yield frame.filter(pl.any_horizontal(pl.exclude("user").is_not_null()))
 
 
-def _edges(dataset: Dataset, users: pl.Series) -> Iterator[pl.DataFrame]:
-    for layer, edges in dataset.layers.items():
+def _edges(pieces: Iterable[Piece], users: pl.Series, has_times: bool) -> Iterator[pl.DataFrame]:
+    for layer, edges, times in pieces:
         for start in range(0, len(edges.sources), _CHUNK_ROWS):
             rows = slice(start, start + _CHUNK_ROWS)
             sources, targets, weights = (column[rows] for column in edges)
             ends = {"source": users.gather(sources), "target": users.gather(targets)}
             frame = pl.DataFrame({**ends, "weight": weights.astype(float), "layer": layer})
-            yield _with_times(frame, dataset.edge_times, layer, rows)
+            yield _with_times(frame, times, rows) if has_times or times is not None else frame
 
 
 def _activities(dataset: Dataset, users: pl.Series) -> Iterator[pl.DataFrame]:
@@ -146,12 +156,11 @@ def _activities(dataset: Dataset, users: pl.Series) -> Iterator[pl.DataFrame]:
             joined = names.gather(members.activities[rows])
             frame = pl.DataFrame({"user": users.gather(members.users[rows]), "activity": joined})
             frame = frame.with_columns(type=pl.lit(kind))
-            yield _with_times(frame, dataset.membership_times, kind, rows)
+            times = dataset.membership_times
+            yield _with_times(frame, times.get(kind), rows) if times else frame
 
 
-def _with_times(
-    frame: pl.DataFrame, times: dict[str, Floats], name: str, rows: slice
-) -> pl.DataFrame:
-    if name in times:
-        return frame.with_columns(time=pl.Series(times[name][rows], nan_to_null=True))
-    return frame.with_columns(time=pl.lit(None, pl.Float64)) if times else frame
+def _with_times(frame: pl.DataFrame, times: Floats | None, rows: slice) -> pl.DataFrame:
+    if times is None:
+        return frame.with_columns(time=pl.lit(None, pl.Float64))
+    return frame.with_columns(time=pl.Series(times[rows], nan_to_null=True))

@@ -16,6 +16,7 @@ from ..formats.frames import is_labelled_square, read_frame
 from ..formats.graphs import Graph, add_networkx
 from ..formats.matrices import read_sparse
 from .builder import Builder, Source, Sources
+from .edges import EdgeSink
 
 # The files that each option acts on.
 _NEEDS = {
@@ -33,12 +34,16 @@ _NEEDS = {
 }
 
 
-def load(inputs: Inputs, settings: Settings, progress: Progress = silent) -> Loaded:
+def load(
+    inputs: Inputs, settings: Settings, progress: Progress = silent, spill: EdgeSink | None = None
+) -> Loaded:
     """Read a network. Users are numbered by first appearance.
 
     Anything that cannot be read, or could be read in two ways, raises InputError.
+
+    If there are millions of edges they go to `spill`, if it is given, and the layers stay empty.
     """
-    return _build(Sources(), settings, Reading(inputs, progress))
+    return _build(Sources(), settings, Reading(inputs, progress), spill)
 
 
 def from_networkx(graph: Any, settings: Settings, inputs: Inputs | None = None) -> Loaded:
@@ -113,7 +118,9 @@ def from_frames(
     return _build(sources, settings, Reading(inputs or Inputs()))
 
 
-def _build(sources: Sources, settings: Settings, reading: Reading) -> Loaded:
+def _build(
+    sources: Sources, settings: Settings, reading: Reading, spill: EdgeSink | None = None
+) -> Loaded:
     inputs = reading.inputs
     sources.edges += inputs.edges
     sources.activities += inputs.activities
@@ -125,7 +132,7 @@ def _build(sources: Sources, settings: Settings, reading: Reading) -> Loaded:
         is_given = value is not None if option == "min_weight" else bool(value)
         if is_given and not any(getattr(sources, role) for role in roles):
             raise InputError(f"has no effect without {flag(roles[0])}", flag(option))
-    builder = Builder(settings, reading)
+    builder = Builder(settings, reading, spill)
     if inputs.folder is not None:
         builder.read_export(inputs.folder)
     builder.read(sources)

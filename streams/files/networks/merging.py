@@ -48,14 +48,11 @@ def merge_layer(
     sizes, self_loops = [], 0
     for part in parts:
         sizes.append(len(_rows_of(part, layer)))
-        self_loops += int(np.count_nonzero((part.layers == layer) & _loops(part) & part.is_edge))
+        self_loops += _self_loops(part, layer)
     starts = np.cumsum([0, *sizes])
     sources, targets = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.int32)
     for part, start, stop in zip(parts, starts, starts[1:], strict=False):
-        rows = _rows_of(part, layer)
-        turned = np.diff(rows, prepend=-1) == 0
-        sources[start:stop] = part.ends[rows, turned.astype(np.int8)]
-        targets[start:stop] = part.ends[rows, (~turned).astype(np.int8)]
+        sources[start:stop], targets[start:stop] = _ends(part, _rows_of(part, layer))
     later, first = find_repeats(sources, targets)
     weights = np.empty(len(sources))
     for part, start, stop in zip(parts, starts, starts[1:], strict=False):
@@ -104,6 +101,13 @@ def merge_layer(
     return Merged(Edges(sources, targets, weights), self_loops, len(later), times)
 
 
+def directed(part: EdgeRows, layer: int) -> tuple[Edges, Floats | None, int]:
+    """A part's edges in a layer with repeats unmerged, their times, and its self-loops' number."""
+    rows = _rows_of(part, layer)
+    times = None if part.times.strides == (0,) else part.times[rows]
+    return Edges(*_ends(part, rows), part.weights[rows]), times, _self_loops(part, layer)
+
+
 def fill_from_fit(edges: Edges, fit: Fit | None, layer: str) -> int:
     """Give the edges without a weight the fitted model's, and return how many they were."""
     absent = np.flatnonzero(np.isnan(edges.weights))
@@ -141,6 +145,19 @@ def _lapsed(times: Floats, later: Longs, first: Longs, window: float) -> Longs:
     last_gap[groups[gaps]] = gaps
     lapsed: Longs = rows[np.arange(len(rows)) <= last_gap[groups]]
     return lapsed
+
+
+def _ends(part: EdgeRows, rows: Longs) -> tuple[Ints, Ints]:
+    """The sources and targets of these rows. One that comes twice is turned the second time."""
+    sources, targets = part.ends[:, 0][rows], part.ends[:, 1][rows]
+    turned = np.flatnonzero(rows[1:] == rows[:-1]) + 1
+    sources[turned], targets[turned] = targets[turned], sources[turned]
+    return sources, targets
+
+
+def _self_loops(part: EdgeRows, layer: int) -> int:
+    loops = np.flatnonzero(_loops(part))
+    return int(np.count_nonzero((part.layers[loops] == layer) & part.is_edge[loops]))
 
 
 def _loops(part: EdgeRows) -> Bools:

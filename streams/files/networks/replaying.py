@@ -18,8 +18,8 @@ from ..base.results import Replay
 from ..base.schemas import EDGES
 from ..formats.detection import open_table
 from ..tables.edge_rows import EdgeReader, EdgeRows
-from ..tables.lookalikes import warn_of_lookalikes
 from ..tables.numbering import Numbering
+from .lookalikes import warn_of_lookalikes
 from .merging import merge_layer
 
 _Row = tuple[float, int, int, int, float, bool, bool]

@@ -16,9 +16,9 @@ from ..base.reading import Reading, Tally, counted, printable, shown
 from ..base.schemas import FACTORS, LOCATIONS, USERS
 from ..base.table import LINE, Table
 from ..base.titles import are_default, names_index, plain
-from ..tables.attributes import AttributeReader
 from ..tables.numbering import Numbering
 from ..tables.rows import Columns, Rows
+from .attributes import AttributeReader
 
 
 class UserReader:

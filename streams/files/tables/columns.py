@@ -10,8 +10,7 @@ from ..base.table import Cells, Table
 from ..base.titles import are_default, names_index, names_weight, plain, spellings, words
 from ..text.headers import NUMBER
 from ..text.layouts import ADJACENCY, is_bare_matrix
-from .contents import holds_dates, holds_directions, may_hold_lists, share
-from .contents import holds_times as holds_times
+from .contents import holds_dates, holds_directions, holds_times, may_hold_lists, share
 from .positions import MATRIX, by_position
 
 _SIZE = re.compile(r"(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?%?")

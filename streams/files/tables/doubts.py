@@ -7,12 +7,12 @@ import re
 import numpy as np
 
 from ....core.base import limits
-from ....core.base.arrays import Bools, Ints
 from ....core.base.errors import InputError
 from ..base.lazy import pl
 from ..base.reading import counted, listed, shown
 from ..base.schemas import ACTIVITIES
 from ..base.titles import plain, spellings
+from .census import Census
 from .list_cells import LISTS_OR_IDS
 from .numbering import Numbering
 from .rows import Columns
@@ -21,16 +21,16 @@ _MANY_ROWS = 20
 _CATEGORIES = {"true", "false", "yes", "no", "male", "female", "m", "f", "y", "n", "other", "na"}
 
 
-def check_edges(columns: Columns, pairs: list[Ints], users: Numbering, is_chosen: bool) -> None:
-    """`pairs` holds the codes of each row's ends. `is_chosen`: the user named these columns."""
+def check_edges(columns: Columns, census: Census, users: Numbering, is_chosen: bool) -> None:
+    """`is_chosen` says that the user named the columns of the ends."""
     table = columns.table
-    if table.is_graph or columns.reading.inputs.layout == "edges" or not sum(map(len, pairs)):
+    if table.is_graph or columns.reading.inputs.layout == "edges" or not census.rows:
         return
     if not is_chosen:
         _check_kinds(columns)
     if not users.has_words:
         return
-    sources, targets = (_seen(pairs, end) for end in (0, 1))
+    sources, targets = census.sources, census.targets
     source_ids, target_ids, one_sided = (
         users.texts_of(np.flatnonzero(mask).astype(np.int32))
         for mask in (sources, targets, sources ^ targets)
@@ -39,14 +39,7 @@ def check_edges(columns: Columns, pairs: list[Ints], users: Numbering, is_chosen
         _check_lists(table.name, one_sided, source_ids, target_ids)
     is_named = plain(columns.title("target")) in ("target", "dst", "to")
     if not (is_chosen or is_named or (sources & targets).any()):
-        _check_few_targets(columns, sum(map(len, pairs)), len(source_ids), target_ids)
-
-
-def _seen(pairs: list[Ints], end: int) -> Bools:
-    seen = np.zeros(max(int(codes.max(initial=0)) for codes in pairs) + 1, bool)
-    for codes in pairs:
-        seen[codes[:, end]] = True
-    return seen
+        _check_few_targets(columns, census.rows, len(source_ids), target_ids)
 
 
 def _check_lists(name: str, ids: pl.Series, sources: pl.Series, targets: pl.Series) -> None:

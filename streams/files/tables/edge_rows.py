@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +19,10 @@ from ..base.schemas import EDGES, FOLLOWERS, Schema
 from ..base.table import LINE, Table
 from ..base.titles import spellings
 from ..text.unfolding import FOLDED, unfold_table
+from .census import Census
 from .contents import DIRECTIONS
 from .doubts import check_edges
-from .first_rows import are_counts, check_lone_row, stated_counts
+from .first_rows import FirstRow, check_lone_row
 from .list_cells import spread_lists
 from .numbering import Numbering
 from .rows import Columns, Rows
@@ -77,35 +79,46 @@ class EdgeReader:
             self.layers.append(name)
         return self.layers.index(name)
 
-    def read(self, table: Table, layer: str | None) -> list[EdgeRows]:
-        """`layer` overrides a layer column. Users get their numbers here."""
+    def read(
+        self, table: Table, layer: str | None, most_held: int | None = None
+    ) -> Iterator[EdgeRows]:
+        """The rows, with their users numbered. `layer` overrides a layer column.
+
+        They come once the whole table has passed its checks, or past `most_held` rows as they are
+        read; a later error then voids them.
+        """
         reading = self.reading
         table = self._prepared(table)
         schema = EDGES.given(reading.inputs)
-        width = len(table.sample())
-        counts = stated_counts(table, reading)
-        first = table.take_first_row() if counts and table.sample()[0][1:] else None
+        first = FirstRow(table, self.users, reading)
         rows = _TableReader(self, table, schema, layer)
-        parts = [rows.part(chunk) for chunk in table.chunks if len(chunk)]
-        if counts and first is not None:
-            ends = [part.ends.ravel() for part in parts]
-            if are_counts(table, counts, width, ends, self.users, reading):
-                reading.note(table.name, "the first row counts users and edges")
-            else:
-                parts.insert(0, rows.part(first))
-        pairs = [part.ends for part in parts]
-        is_chosen = not schema.chosen.keys().isdisjoint(_ENDS)
-        check_edges(rows.columns, pairs, self.users, is_chosen)
+        census, held, flows = Census(), [], False
+        for chunk in filter(len, table.chunks):
+            held.append(rows.part(chunk))
+            census.add(held[-1].ends)
+            if not flows and most_held is not None and census.rows > most_held:
+                flows = True
+                if (edge := first.early_edge(census)) is not None:
+                    held.insert(0, rows.part(edge))
+                    census.put_first(held[0].ends)
+                self.users.numbers(pl.Series(table.users, dtype=pl.String))
+            while flows and held:
+                yield self._numbered(held.pop(0))
+        if (edge := first.final_edge(census)) is not None:
+            held.insert(0, rows.part(edge))
+            census.put_first(held[0].ends)
+        check_edges(rows.columns, census, self.users, not schema.chosen.keys().isdisjoint(_ENDS))
         if reading.inputs.first_row is None and table.header is None:
-            check_lone_row(table, pairs, reading)
+            check_lone_row(table, census, reading)
         self.users.numbers(pl.Series(table.users, dtype=pl.String))
-        for part in parts:
-            part.ends = self.users.admit(part.ends.ravel()).reshape(-1, 2)
-            if reading.inputs.reverse:
-                part.ends = part.ends[:, ::-1]
-        self.has_weights |= "weight" in rows.columns or not parts
-        rows.tell(parts)
-        return parts
+        self.has_weights |= "weight" in rows.columns or not census.rows
+        rows.tell(census.rows)
+        yield from map(self._numbered, held)
+
+    def _numbered(self, part: EdgeRows) -> EdgeRows:
+        ends = self.users.admit(part.ends.ravel()).reshape(-1, 2)
+        part.ends = ends[:, ::-1] if self.reading.inputs.reverse else ends
+        return part
 
     def check_options(self) -> None:
         """To be called once all tables are read."""
@@ -161,7 +174,9 @@ class _TableReader:
             TimeColumn(reading.inputs.date_order) if has_use and "time" in columns else None
         )
         self._weights = WeightColumn(columns, reader.settings)
-        self._lone = 0
+        self._lone = self._undirected = self._timeless = 0
+        self._layers: set[int] = set()
+        self._may_be_days = True
 
     def part(self, chunk: pl.DataFrame) -> EdgeRows:
         reader, table, inputs = self._reader, self.columns.table, self._reader.reading.inputs
@@ -187,7 +202,7 @@ class _TableReader:
         is_fitted = [reader.settings.rule(name).name == "learned" for name in reader.layers]
         if "weight" not in good.columns and any(is_fitted):
             weights = np.where(np.array(is_fitted)[layers], np.nan, 1.0)
-        return EdgeRows(
+        part = EdgeRows(
             table.where,
             table.unit,
             np.column_stack([reader.users.codes(good[end]) for end in _ENDS]),
@@ -198,13 +213,21 @@ class _TableReader:
             column("time", np.nan),
             column("is_edge", True),
         )
+        self._layers.update(_distinct(layers).tolist())
+        self._undirected += int(np.count_nonzero(part.both_ways))
+        if self._times is not None:
+            self._timeless += int(np.count_nonzero(np.isnan(part.times) & part.is_edge))
+            self._may_be_days &= looks_like_days(part.times)
+        return part
 
     def _checked(self, chunk: pl.DataFrame) -> pl.DataFrame:
         columns, table = self.columns, self.columns.table
         rows = Rows(columns, chunk)
-        sources, targets = (rows.ids(end, required=end not in self._optional) for end in _ENDS)
         no_edge = None
-        if any(self._optional):
+        if not any(self._optional):
+            sources, targets = map(rows.keys, _ENDS)
+        else:
+            sources, targets = (rows.ids(end, required=end not in self._optional) for end in _ENDS)
             rows.reject(sources.is_null() & targets.is_null(), lambda _: "has no source")
             rows.excuse(no_edge := sources.is_null() | targets.is_null())
             self._lone += int(no_edge.sum())
@@ -235,11 +258,10 @@ class _TableReader:
             values.append((~no_edge).alias("is_edge"))
         return rows.good(*values)
 
-    def tell(self, parts: list[EdgeRows]) -> None:
+    def tell(self, rows: int) -> None:
         reader, table, reading = self._reader, self.columns.table, self._reader.reading
         inputs = reading.inputs
-        total = sum(len(part.ends) for part in parts) - self._lone
-        undirected = sum(int(np.count_nonzero(part.both_ways)) for part in parts)
+        total, undirected = rows - self._lone, self._undirected
         if 0 < undirected < total:
             way = f"{undirected:,} of them undirected"
         elif undirected:
@@ -254,11 +276,10 @@ class _TableReader:
         if not total:
             reading.warn(table.name, "holds no edges")
             return
-        used = {int(layer) for part in parts for layer in _distinct(part.layers)}
-        rules = {reader.settings.rule(reader.layers[layer]) for layer in used}
+        rules = {reader.settings.rule(reader.layers[layer]) for layer in self._layers}
         # Whether a replay's weights count is up to the service that gets them.
         self._weights.tell({rule for rule in rules if rule.direct or not reader.timed})
-        self._tell_of_times(parts)
+        self._tell_of_times()
         title = self.columns.title("target" if inputs.reverse else "source")
         if not undirected and not spellings(title).isdisjoint(FOLLOWERS.split()):
             reading.warn(
@@ -267,7 +288,7 @@ class _TableReader:
                 f"{'drop' if inputs.reverse else 'add'} --reverse to turn the edges round",
             )
 
-    def _tell_of_times(self, parts: list[EdgeRows]) -> None:
+    def _tell_of_times(self) -> None:
         name, reading = self.columns.table.name, self._reader.reading
         if reading.is_export:
             return
@@ -276,9 +297,9 @@ class _TableReader:
                 told = "has no times, so its edges never lapse under --window; if a column holds "
                 reading.warn(name, told + "them, " + EDGES.advice("time"))
             return
-        if timeless := sum(int((np.isnan(part.times) & part.is_edge).sum()) for part in parts):
+        if timeless := self._timeless:
             reading.warn(name, f"has {counted(timeless, 'row')} without a time, which never lapse")
-        if all(looks_like_days(part.times) for part in parts):
+        if self._may_be_days:
             reading.warn(
                 name,
                 "times were read as seconds; if they are a spreadsheet's day numbers, "

@@ -6,13 +6,13 @@ import re
 
 import numpy as np
 
-from ....core.base.arrays import Ints
 from ....core.base.errors import InputError
 from ..base.lazy import pl
 from ..base.reading import Reading, listed
 from ..base.table import Table
 from ..base.titles import are_default
 from ..text.splitting import SPACE
+from .census import Census
 from .numbering import Numbering
 
 # Below this many rows or users, a count may match by chance.
@@ -22,7 +22,55 @@ _FEW = 8
 _TOLERANCE = 0.01
 
 
-def stated_counts(table: Table, reading: Reading) -> list[int] | None:
+class FirstRow:
+    """Holds back a first row that may count users and edges, until the other rows tell."""
+
+    def __init__(self, table: Table, users: Numbering, reading: Reading) -> None:
+        self._table = table
+        self._users = users
+        self._reading = reading
+        sample = table.sample()
+        self._width = len(sample)
+        self._counts = _stated_counts(table, reading) if sample and sample[0][1:] else None
+        self._row = table.take_first_row() if self._counts else None
+
+    def early_edge(self, census: Census) -> pl.DataFrame | None:
+        """The row, if the rows so far speak for an edge. For tables too long to wait for."""
+        if self._counts is None:
+            return None
+        n, m = self._counts[0], self._counts[-1]
+        if 2 * m >= census.rows and _fit_below(_as_numbers(census, self._users), n):
+            return None
+        row, self._row = self._row, None
+        return row
+
+    def final_edge(self, census: Census) -> pl.DataFrame | None:
+        """The row, if it is an edge that was not handed out yet."""
+        table, reading = self._table, self._reading
+        if self._counts is None:
+            return None
+        if self._row is None:
+            if abs(self._counts[-1] - census.rows) <= _TOLERANCE * census.rows:
+                raise InputError(
+                    f"{table.name}: its first row may be an edge, or count users and edges; say "
+                    "which with --first-row counts or --first-row data"
+                )
+            return None
+        if not _are_counts(table, self._counts, self._width, census, self._users, reading):
+            return self._row
+        reading.note(table.name, "the first row counts users and edges")
+        return None
+
+
+def _as_numbers(census: Census, users: Numbering) -> pl.Series:
+    return users.texts_of(census.users()).cast(pl.Int64, strict=False)
+
+
+def _fit_below(ids: pl.Series, n: int) -> bool:
+    return len(ids) <= n and bool((ids.fill_null(n + 1) <= n).all())
+
+
+def _stated_counts(table: Table, reading: Reading) -> list[int] | None:
     """The first row's numbers, if it has the form `n`, `n m` or `n n m`."""
     cells = [cell for cell in table.first_cells if cell]
     if reading.inputs.first_row is not None or not 0 < len(cells) <= 3:
@@ -33,29 +81,26 @@ def stated_counts(table: Table, reading: Reading) -> list[int] | None:
     return [int(cell) for cell in cells] if len(cells) < 3 or is_square else None
 
 
-def are_counts(
+def _are_counts(
     table: Table,
     counts: list[int],
     width: int,
-    ends: list[Ints],
+    census: Census,
     users: Numbering,
     reading: Reading,
 ) -> bool:
-    """Judge by the rest of the file: `ends` holds the codes of its sources and targets."""
+    """Judge by the rest of the file."""
     n, m = counts[0], counts[-1]
-    rows = sum(map(len, ends)) // 2
+    rows = census.rows
     if not rows:
         return False
-    seen = np.zeros(max(int(codes.max(initial=0)) for codes in ends) + 1, bool)
-    for codes in ends:
-        seen[codes] = True
-    named = int(seen.sum())
+    named = len(census.users())
     edges_match = abs(m - rows) <= _TOLERANCE * rows or m in (2 * rows, rows / 2)
     may_be_cut = n > named and m > max(rows, n / 2) and rows >= _CONVINCING
     if not (edges_match or n == named or may_be_cut):
         return False
-    ids = users.texts_of(np.flatnonzero(seen).astype(np.int32)).cast(pl.Int64, strict=False)
-    users_fit = named <= n and (n == named or bool((ids.fill_null(n + 1) <= n).all()))
+    ids = _as_numbers(census, users)
+    users_fit = n == named or _fit_below(ids, n)
     both_are_users = n in ids and m in ids
     if not users_fit:
         return False
@@ -80,18 +125,16 @@ def are_counts(
     return False
 
 
-def check_lone_row(table: Table, pairs: list[Ints], reading: Reading) -> None:
+def check_lone_row(table: Table, census: Census, reading: Reading) -> None:
     """A first row whose users never come again may be a header of unusual names."""
     cells = [cell for cell in table.first_cells if cell]
-    rows = sum(map(len, pairs))
-    if len(cells) < 2 or rows < 3 or not len(pairs[0]):
+    rows = census.rows
+    if len(cells) < 2 or rows < 3 or census.first_recurs:
         return
     are_positions = cells[0] == "0" and are_default(cells) and table.delimiter != SPACE
     if not are_positions and (rows < _FEW or not all(map(_could_be_title, cells[:2]))):
         return
-    if sum(np.count_nonzero(np.isin(ends, pairs[0][0])) for ends in pairs) > 2:
-        return
-    later = np.concatenate(pairs)[1 : 1 + _CONVINCING**2]
+    later = census.opening[1:]
     if len(np.unique(later)) == later.size and (are_positions or any(map(_has_digit, cells[:2]))):
         return  # No other user comes again either.
     if are_positions:

@@ -28,19 +28,25 @@ class Numbering:
         """Whether any text was more than a plain number."""
 
     def codes(self, texts: pl.Series) -> Ints:
-        """Most files number their users densely, and an array is quicker than a hash table."""
+        """Most files number their users densely, and an array is quicker than a hash table.
+
+        Integers stand for their digits.
+        """
         self._texts_seen += len(texts)
-        parsed = texts.cast(pl.UInt32, strict=False)
-        if parsed.has_nulls() or texts.str.contains("^(?:0.|[^0-9])").any():
-            self.has_words = True
-            return self._hashed(texts)
+        parsed, is_text = texts.cast(pl.UInt32, strict=False), texts.dtype == pl.String
+        if parsed.has_nulls() or (is_text and texts.str.contains("^(?:0.|[^0-9])").any()):
+            self.has_words |= is_text
+            return self._hashed(texts.cast(pl.String))
         values = parsed.to_numpy()
         size = int(values.max(initial=0)) + 1
         if size > _SPARE_SLOTS + 2 * self._texts_seen:
-            return self._hashed(texts)
+            return self._hashed(texts.cast(pl.String))
         self._by_value = with_room(self._by_value, size, -1)
-        if len(new := pl.Series(values[self._by_value[values] < 0]).unique()):
-            self._by_value[new.to_numpy()] = self._hashed(new.cast(pl.String))
+        codes = self._by_value.take(values)
+        if codes.min(initial=0) >= 0:
+            return codes
+        new = pl.Series(values[codes < 0]).unique()
+        self._by_value[new.to_numpy()] = self._hashed(new.cast(pl.String))
         return self._by_value.take(values)
 
     def _hashed(self, texts: pl.Series) -> Ints:
@@ -49,12 +55,14 @@ class Numbering:
     def admit(self, codes: Ints) -> Ints:
         """The number of each code, after numbering the new ones."""
         self._numbers = with_room(self._numbers, int(codes.max(initial=-1)) + 1, -1)
-        unseen = codes[self._numbers[codes] < 0]
-        new = pl.Series(unseen).unique(maintain_order=True).to_numpy()
+        numbers = self._numbers.take(codes)
+        if numbers.min(initial=0) >= 0:
+            return numbers
+        new = pl.Series(codes[numbers < 0]).unique(maintain_order=True).to_numpy()
         self._numbers[new] = np.arange(self.count, self.count + len(new))
         self._order.append(new)
         self.count += len(new)
-        return self._numbers[codes]
+        return self._numbers.take(codes)
 
     def numbers(self, texts: pl.Series) -> Ints:
         return self.admit(self.codes(texts))

@@ -103,6 +103,11 @@ class Rows:
             )
         return ids
 
+    def keys(self, role: str) -> pl.Series:
+        """Required ids, left as integers if they are such: `Numbering` takes both."""
+        cells = self.cells(role)
+        return cells if cells.dtype.is_integer() and not cells.has_nulls() else self.ids(role)
+
     def numbers(self, role: str, small: bool = False, blanks: bool = False) -> pl.Series:
         """Floats, null where the cell is empty. With `blanks`, words such as NA count as empty."""
         cells = self.cells(role)

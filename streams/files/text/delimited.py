@@ -14,6 +14,7 @@ from .edge_data import data_delimiter, read_edge_data
 from .formulas import unguard
 from .headers import find_top, later_top, names_columns
 from .layouts import ADJACENCY, is_labelled_matrix, lists_ids, ragged_layout
+from .plain_numbers import PlainNumbers, split_opening
 from .sniffing import describe, find_delimiter
 from .splitting import SPACE, TEXT, Splitter, split_records
 from .unfolding import CELLS, FOLDED, unfold
@@ -47,7 +48,7 @@ def read_delimited(
     else:
         delimiter = find_delimiter(name, lines, schema, reading)
     splitter = Splitter(delimiter)
-    records = splitter.records(chain([start], blocks))
+    records = splitter.records(chain(split_opening(start, lines), blocks))
     if delimiter == SPACE and any(re.search(_REMARK, line) for line in lines):
         records = _rewritten(records, pl.col(TEXT).str.replace(_REMARK, "${1}"))
     if has_colons:
@@ -105,6 +106,8 @@ def _table(
     may_be_folded &= header is None
     if may_be_folded and (ragged := ragged_layout(name, rows[top.skipped :])):
         return unfolded(ragged, 0 if reading.inputs.first_row else last_line)
+    if schema.is_edges and delimiter in (SPACE, "\t", ",") and top.width > 1:
+        splitter.shortcut = PlainNumbers(delimiter, rows[top.skipped :], top.width)
     body = chain([first.filter(pl.col(LINE) > last_line)], records)
     header_text = last_text.strip() if top.header else None
     chunks = _chunks(name, body, splitter, top.width, header_text, reading, may_be_folded)
@@ -115,7 +118,7 @@ def _table(
 
 
 def _rewritten(records: Iterator[pl.DataFrame], text: pl.Expr) -> Iterator[pl.DataFrame]:
-    return (frame.with_columns(text) for frame in records)
+    return (frame.with_columns(text) if TEXT in frame else frame for frame in records)
 
 
 def _uncommented(records: pl.DataFrame) -> pl.DataFrame:
@@ -167,6 +170,9 @@ def _chunks(
     is_csv = header_text is not None and splitter.delimiter != SPACE
     doubtful: list[int] = []
     for frame in records:
+        if TEXT not in frame:
+            yield frame
+            continue
         marked = frame[TEXT].str.contains(_COMMENT)
         if marked.any():
             # "#ann,bob" has the shape of a row. Below a CSV header it is one.

@@ -84,8 +84,8 @@ def _is_made_up(row: Cells, body: list[Cells], schema: Schema) -> bool:
             are_default(row) or (has_numbers and has_words)
         )
     if not are_default(row):
-        is_unlike = not any(_has_titles(cells) for cells in body) and not _recurs(row, body)
-        return len(schema.required) > 1 and _has_titles(row) and is_unlike
+        may_be = len(schema.required) > 1 and _has_titles(row)
+        return may_be and not any(map(_has_titles, body)) and not _recurs(row, body)
     if row[0] != "0":
         return (len(row) > 1 or len(str(row[0])) > 2) and not _recurs(row, body)
     # Numbers name the columns only if the columns hold something else.

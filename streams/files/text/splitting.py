@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from ..base.lazy import pl
 from ..base.table import FAULT, LINE
@@ -38,11 +38,18 @@ class Splitter:
         self.unclosed = rf'^(?:{closed}{mark})*[{pad}]*"(?:[^"]|"")*$'
         self._goes_on = rf'^"(?:[^"]|"")*(?:$|"\s*(?:{mark}|$))'
         self.quotes_span_lines = delimiter != SPACE and len(delimiter) == 1
+        self.shortcut: Callable[[str, int], pl.DataFrame | None] | None = None
+        """May turn a block and its first line's number into a finished chunk, without TEXT."""
 
     def records(self, blocks: Iterable[str]) -> Iterator[pl.DataFrame]:
         """Frames of LINE and TEXT. A record is a line, or several if a quoted field spans them."""
         first_line, waiting = 1, ""
         for block in blocks:
+            chunk = self.shortcut(block, first_line) if self.shortcut and not waiting else None
+            if chunk is not None:
+                first_line += len(chunk)
+                yield chunk
+                continue
             lines = lines_of(waiting + block)
             frame = lines.to_frame().with_row_index(LINE, first_line)
             done, waiting = len(lines), ""

@@ -104,8 +104,8 @@ def one_late_list(rows):
 
 
 def numbered_friends(rows):
-    lists = neighbours(sample_edges(rows, "names"))
-    top = ",".join(["user_id", *(f"friend_id_{at}" for at in range(1, 20))]) + "\n"
+    lists = {user: others[:3] for user, others in neighbours(sample_edges(rows, "names")).items()}
+    top = "user_id,friend_id_1,friend_id_2,friend_id_3\n"
     text = lines(((u, *v) for u, v in lists.items()), top=top)
     return text, [(u, v) for u, others in lists.items() for v in others]
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+from itertools import zip_longest
 
 import networkx as nx
 import pandas as pd
@@ -234,7 +235,7 @@ def test_a_matrix_of_500_users_keeps_its_weights(edges):
 def test_matrices_and_lists_in_frames_and_sheets(workbook, rows):
     pairs = sample_edges(rows, "names")
     lists, square = neighbours(pairs), matrix(pairs)
-    ragged = pd.DataFrame([(user, *others) for user, others in lists.items()])
+    ragged = pd.DataFrame(zip_longest(*([user, *others] for user, others in lists.items()))).T
     sheet = workbook({"s": [["", *square.columns], *square.reset_index().to_numpy().tolist()]})
     for loaded in (
         from_frames(Settings(), edges=square),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..base.lazy import pl
 from ..base.reading import Reading, counted, listed, shown
-from .rows import SHEET_ERROR
+from ..tables.rows import SHEET_ERROR
 
 _TOTALS = ("total", "totals", "grand total", "sum", "合计")
 _BLANKS = r"^(?:NA|N/A|NaN|nan|NULL|null|None|<NA>|\\N|undefined|\[deleted\])$"

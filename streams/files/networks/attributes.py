@@ -29,8 +29,8 @@ from ..base.lazy import pl
 from ..base.reading import Reading, counted, listed, printable, shown
 from ..base.table import Table, text_column
 from ..base.titles import untyped
-from .numerals import NumberColumn
-from .rows import NO_VALUE
+from ..tables.numerals import NumberColumn
+from ..tables.rows import NO_VALUE
 
 # Postal codes, telephone numbers and long ids would be spoilt as numbers.
 _CODE = r"^(?:0\d+|\+\d{7,}|-?\d{16,})$"
