@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import sys
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,11 +14,12 @@ from .flags.groups import Group, Values, flag
 from .terminal import print_table
 
 if TYPE_CHECKING:
-    from ...core.model.answers import Answer
+    from ...core.model.answers import Answer, ReachAnswer
     from ...core.model.status import Status
 
 JSON = flag("--json", is_flag=True, help="Print the HTTP body alone.")
-_COLUMNS = ("rank", "user", "gain", "spread", "lat", "lon")
+_PLACE = ("lat", "lon")
+_ROUNDS_SHOWN = 12
 
 
 def _form(values: Values) -> str:
@@ -35,7 +37,7 @@ FORM = Group(
             "--format",
             type=click.Choice(["table", "json", "csv", "geojson"]),
             metavar="FORMAT",
-            help="table (default), json, or csv or geojson with each seed's place.",
+            help="table (default), json, or csv or geojson with each user's place.",
         ),
     ),
     _form,
@@ -54,11 +56,11 @@ def print_json(value: Any) -> None:
     _print_utf8(text + "\n")
 
 
-def _print_csv(rows: list[tuple[Any, ...]]) -> None:
+def _print_csv(columns: dict[str, list[Any]]) -> None:
     from ...streams.files import write_csv
 
     written = io.StringIO()
-    write_csv(written, _COLUMNS, rows)
+    write_csv(written, tuple(columns), _rows(columns))
     text = written.getvalue()
     _print_utf8("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text)
 
@@ -74,50 +76,58 @@ def print_answer(answer: Answer, form: str) -> None:
     if form == "json":
         print_json(answer)
         return
-    rows = _rows(answer)
+    figures = answer._columns()
+    count = len(figures["rank"])
+    places = {name: figures.pop(name, [None] * count) for name in _PLACE}
     if form == "geojson":
-        print_json(_feature_collection(answer, rows))
+        print_json(_feature_collection(answer, figures, _rows(places)))
     elif form == "csv":
-        _print_csv(rows)
-    elif any(answer.places):
-        placed = [
-            (*rest, "" if lat is None else f"{lat:.4f}, {lon:.4f}") for *rest, lat, lon in rows
-        ]
-        print_table((*_COLUMNS[:4], "lat, lon"), placed)
+        _print_csv(figures | places)
     else:
-        print_table(_COLUMNS[:4], [row[:4] for row in rows])
-    if form == "table":
-        print("", *_summary(answer), sep="\n")
-    elif _missed(answer):
+        _print_tables(answer, figures, _rows(places))
+    if form != "table" and getattr(answer, "met", None) is False:
         say("warning: the target is not met; these seeds are the best that are allowed")
     for note in answer.notes:
         say(f"note: {note}")
 
 
-def _summary(answer: Answer) -> list[str]:
-    """An answer's figures as sentences."""
-    from ...core.model.answers import CoverAnswer
+def _print_tables(answer: Answer, figures: dict[str, list[Any]], places: list[Any]) -> None:
+    from ...core.model.answers import ReachAnswer
 
-    count, (low, high) = len(answer.seeds), answer.interval
-    who = "1 seed reaches" if count == 1 else f"{count:,} seeds reach"
-    lines = [
-        f"{who} {answer.spread:,.1f} of {answer.audience:,} users "
-        f"(95% interval {low:,.1f} to {high:,.1f})."
-    ]
-    if (target := getattr(answer, "target", None)) is not None:
-        verdict = "NOT met: these seeds are the best that are allowed" if _missed(answer) else "met"
-        lines.append(f"The target of {round(target, 2):,.10g} is {verdict}.")
-    if isinstance(answer, CoverAnswer) and answer.met:
-        lines[-1] += f" No set of fewer than {answer.fewest_possible:,} could meet it."
-    if answer.guarantee is not None:
-        share = int(answer.guarantee * 100)
-        lines.append(f"That is at least {share}% of the best possible (99% confidence).")
+    if "chance" in figures:
+        figures["chance %"] = [100 * chance for chance in figures.pop("chance")]
+    if any(lat is not None for lat, _ in places):
+        figures["lat, lon"] = [
+            "" if lat is None else f"{lat:.4f}, {lon:.4f}" for lat, lon in places
+        ]
+    print_table(tuple(figures), _rows(figures))
+    if isinstance(answer, ReachAnswer):
+        _print_reach(answer)
     details = "".join(
         f", {name.replace('_', ' ')} {round(value, 2):,.10g}"
         for name, value in answer.details.items()
     )
     version = f"version {answer.version:,}, {answer.took_ms:,.1f} ms"
-    return [printable(line) for line in (*lines, f"Method {answer.method}{details}; {version}.")]
+    lines = (*answer._summary(), f"Method {answer.method}{details}; {version}.")
+    print("", *map(printable, lines), sep="\n")
+
+
+def _print_reach(answer: ReachAnswer) -> None:
+    rounds = list(enumerate(answer.steps))
+    print()
+    print_table(("round", "spread"), rounds[: _ROUNDS_SHOWN - 1] + rounds[_ROUNDS_SHOWN - 1 :][-1:])
+    if answer.groups is not None:
+        rows = [
+            (
+                "(none)" if group.value is None else str(group.value),
+                group.size,
+                group.spread,
+                100 * group.spread / (group.audience_value or group.size),
+            )
+            for group in answer.groups
+        ]
+        print()
+        print_table(("group", "users", "spread", "reached %"), rows)
 
 
 def print_status(status: Status, as_json: bool) -> None:
@@ -129,13 +139,26 @@ def print_status(status: Status, as_json: bool) -> None:
     facts = {name.replace("_", " "): f"{getattr(status, name):,}" for name in counts}
     facts["layers"] = ", ".join(status.layers)
     facts["activity types"] = ", ".join(status.activity_types)
+    facts["probabilities"] = status.probabilities
+    kinds = status.attributes.items()
+    facts["attributes"] = ", ".join(f"{name} ({kind})" for name, kind in kinds)
+    if clock := status.clock:
+        facts["clock"] = f"{_moment(clock.time)}; {clock.late:,} late, {clock.ahead:,} ahead"
     facts["samples per user"] = f"{status.samples_per_user:,.6g}"
     for number, shard in enumerate(status.shards):
         size = f"{shard.bytes / 2**20:,.1f} MiB"
         facts[f"shard {number}"] = f"{shard.users:,} users, {shard.edges:,} edges, {size}"
+    if follower := status.follower:
+        lag = "an unknown number of" if follower.lag is None else f"{follower.lag:,}"
+        facts["follows"] = f"{follower.leader}, {lag} events behind"
+        facts["follower error"] = follower.error or ""
     if kafka := status.kafka:
         facts["kafka lag"] = "unknown" if kafka.lag is None else f"{kafka.lag:,}"
         facts["kafka error"] = kafka.error or ""
+        for name in ("refused", "gaps", "uncommitted"):
+            facts[f"kafka {name}"] = f"{count:,}" if (count := getattr(kafka, name)) else ""
+        facts["kafka unreadable"] = ", ".join(kafka.unreadable)
+        facts["watch topic error"] = kafka.watch_error or ""
         for topic, offsets in kafka.offsets.items():
             facts[f"topic {topic}"] = ", ".join(f"{part}: {at}" for part, at in offsets.items())
     for name, text in facts.items():
@@ -143,30 +166,30 @@ def print_status(status: Status, as_json: bool) -> None:
             print(printable(f"{name:<17} {text}"))
 
 
-def _missed(answer: Answer) -> bool:
-    return getattr(answer, "met", None) is False
+def _moment(seconds: float | None) -> str:
+    if seconds is None:
+        return "not started"
+    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)).isoformat(" ", "seconds")
 
 
-def _rows(answer: Answer) -> list[tuple[Any, ...]]:
-    rows: list[tuple[Any, ...]] = []
-    total = 0.0
-    for seed, gain, place in zip(answer.seeds, answer.gains, answer.places, strict=True):
-        total += gain
-        rows.append((len(rows) + 1, seed, gain, total, *(place or (None, None))))
-    return rows
+def _rows(columns: dict[str, list[Any]]) -> list[tuple[Any, ...]]:
+    return list(zip(*columns.values(), strict=True))
 
 
-def _feature_collection(answer: Answer, rows: list[tuple[Any, ...]]) -> dict[str, Any]:
+def _feature_collection(
+    answer: Answer, figures: dict[str, list[Any]], places: list[Any]
+) -> dict[str, Any]:
     import msgspec
 
     features = [
         {
             "type": "Feature",
             "geometry": None if lat is None else {"type": "Point", "coordinates": [lon, lat]},
-            "properties": dict(zip(_COLUMNS, figures, strict=False)),
+            "properties": dict(zip(figures, row, strict=True)),
         }
-        for *figures, lat, lon in rows
+        for row, (lat, lon) in zip(_rows(figures), places, strict=True)
     ]
-    whole = msgspec.structs.asdict(answer)
-    rest = {name: whole[name] for name in whole if name not in ("seeds", "gains", "places")}
+    whole = msgspec.to_builtins(answer)
+    shown = ("users",) if "users" in whole else ("seeds", "gains", "places", "costs")
+    rest = {name: whole[name] for name in whole if name not in shown}
     return {"type": "FeatureCollection", "features": features, "answer": rest}

@@ -1,6 +1,5 @@
-"""Between a query and its selection: from ids to numbers, and from numbers to an answer."""
+"""Between a query and its selection: what answers it, and from numbers to an answer."""
 
-import hashlib
 import math
 import time
 from typing import Any, Protocol
@@ -9,36 +8,43 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import CostlyQuery, EmptyRegionError, InputError
-from ..base.parsing import parse
+from ..base.parsing import check_range, parse
 from ..base.progress import Progress
-from ..geometry.specs import empty_region_error, parse_region
+from ..geometry.specs import empty_region_error
 from ..graph.directory import Directory
 from ..methods.registry import lookup
-from ..model.answers import Answer, CoverAnswer
+from ..model.answers import Answer, CoverAnswer, Group, ReachAnswer, Reached
 from ..model.dataset import Dataset
-from ..model.queries import CoverQuery, Query, SeedsQuery, SpreadQuery, Users
-from ..model.settings import Settings
+from ..model.queries import CoverQuery, Query, ReachQuery, SeedsQuery, SpreadQuery
 from ..model.snapshot import Snapshot
 from ..model.status import Status
-from ..selection.live import SampleOptions, Scope
+from ..selection.audience import Audience
+from ..selection.live import Live, SampleOptions, Scope
 from ..selection.outcomes import Outcome
-from ..selection.sizing import Sizing
+from ..selection.problem import Options
 from ..shards.steps import colocated
-from ..shards.transport import Shards
-from . import solve
+from . import filters, solve
+from .asking import Asked, Asking, total_cost
 from .solve import Request
 
-_NAMED = 5
+MOST_GROUPS = 10_000
+_ANSWERS: dict[type[Query], type[Answer]] = {CoverQuery: CoverAnswer, ReachQuery: ReachAnswer}
 
 
-class Source(Protocol):
+class ReachOptions(Options, frozen=True):
+    """Stop cascades after `hops` rounds."""
+
+    hops: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.hops is not None:
+            check_range(self.hops, 1, 10_000, "hops")
+
+
+class Source(Asked, Protocol):
     """What a query needs of the engine."""
 
-    settings: Settings
     version: int
-    shards: Shards
-    directory: Directory
-    sizing: Sizing
     progress: Progress
 
     def places(self) -> tuple[Floats, Floats]: ...
@@ -50,127 +56,168 @@ class Source(Protocol):
 
 def answer(engine: Source, query: Query, quick: bool, cache: dict[str, Any] | None) -> Answer:
     started = time.perf_counter()
-    asking = _Asking(engine, query, quick, {} if cache is None else cache)
+    if (query.min_version or 0) > engine.version:
+        reason = f"is {query.min_version:,}, but the network is at version {engine.version:,}"
+        raise InputError(reason, "min_version")
+    asking, directory = Asking(engine, query), engine.directory
     try:
-        if isinstance(query, SpreadQuery):
-            method, outcome = "simulation" if query.simulations else "rr", asking.spread(query)
+        work = _Work(engine, asking, asking.scope(quick), {} if cache is None else cache)
+        if isinstance(query, ReachQuery):
+            method, outcome = "simulation", work.reach(query)
+        elif isinstance(query, SpreadQuery):
+            method, outcome = "simulation" if query.simulations else "rr", work.spread(query)
         else:
-            method, outcome = query.method, asking.select(query)
+            method, outcome = query.method, work.select(query)
     except EmptyRegionError:
         assert query.region is not None
         raise empty_region_error(query.region, *engine.places()) from None
-    directory, seeds = engine.directory, outcome.seeds
-    places = zip(directory.lats[seeds].tolist(), directory.lons[seeds].tolist(), strict=True)
-    return (CoverAnswer if outcome.cover else Answer)(
-        seeds=[directory.users[seed] for seed in seeds.tolist()],
+    costs = asking.costs(outcome.seeds)
+    cost = None if costs is None else total_cost(costs)
+    if cost is not None and "cheapest_possible" in outcome.more:
+        outcome.more["cheapest_possible"] = min(outcome.more["cheapest_possible"], cost)
+    return _ANSWERS.get(type(query), Answer)(
+        seeds=[directory.users[seed] for seed in outcome.seeds.tolist()],
         gains=np.diff(outcome.spreads).tolist(),
         spread=float(outcome.spreads[-1]),
         interval=outcome.interval,
         audience=outcome.audience,
+        audience_value=None if query.value is None else outcome.total,
+        cost=cost,
+        costs=costs,
         guarantee=outcome.guarantee,
         method=method,
+        probabilities=directory.provenance,
         version=engine.version,
-        places=[None if math.isnan(place[0]) else place for place in places],
+        places=_places(directory, outcome.seeds),
         details={name: float(value) for name, value in outcome.details.items()},
         notes=asking.notes,
         took_ms=round((time.perf_counter() - started) * 1000, 3),
-        **outcome.cover,
+        **outcome.more,
     )
 
 
-class _Asking:
-    def __init__(self, engine: Source, query: Query, quick: bool, cache: dict[str, Any]) -> None:
-        self._engine, self._cache = engine, cache
-        self._directory = engine.directory
-        self.notes: list[str] = []
-        if engine.sizing.per_user < (engine.settings.samples_per_user or 0):
-            self.notes.append(
-                f"only {engine.sizing.per_user:g} samples per user fit in sample_memory_mb"
-            )
-        region = query.region
-        self._scope = Scope(
-            settings=engine.settings,
-            sizing=engine.sizing,
-            users=len(self._directory.users),
-            region=None if region is None else parse_region(region),
-            region_key=hashlib.sha256(repr(region).encode()).digest(),
-            options=SampleOptions(),
-            covering=isinstance(query, CoverQuery),
-            quick=quick,
-        )
+class _Work:
+    def __init__(self, engine: Source, asking: Asking, scope: Scope, cache: dict[str, Any]) -> None:
+        self._engine, self._asking, self._scope, self._cache = engine, asking, scope, cache
 
     def spread(self, query: SpreadQuery) -> Outcome:
-        engine = self._engine
-        seeds = _known(self._directory, query.seeds, "seeds")
+        engine, seeds = self._engine, self._given(query)
         if query.simulations is None:
             scope = self._scope._replace(options=parse(query.options, SampleOptions, "options"))
             engine.progress("Scoring", 0, 0)
             return colocated(engine.shards, solve.score, scope, seeds)
         if query.options:
             raise InputError("apply to RR sets, so they cannot go with simulations", "options")
-        if self._scope.quick:
-            raise CostlyQuery
-        return solve.simulate(
-            engine.shards, self._scope, seeds, self._snapshot(), query.simulations, engine.progress
+        live = Live(engine.shards, self._scope)
+        return solve.simulate(live, seeds, self._snapshot(), query.simulations, engine.progress)
+
+    def reach(self, query: ReachQuery) -> Outcome:
+        engine, directory, seeds = self._engine, self._engine.directory, self._given(query)
+        hops = parse(query.options, ReachOptions, "options").hops
+        live = Live(engine.shards, self._scope)
+        members = np.flatnonzero(live.audience.mask).astype(np.int32)
+        grouping = None if query.by is None else _Grouping(directory, query.by, members)
+        outcome, chances, steps = solve.reach(
+            live, seeds, self._snapshot(), query.simulations, hops, engine.progress
         )
+        reached = members[chances[members] > 0]
+        seeded = filters.mask_of(directory, seeds)
+        top = reached[np.lexsort((~seeded[reached], -chances[reached]))[: query.top]]
+        rows = zip(top.tolist(), chances[top].tolist(), _places(directory, top), strict=True)
+        outcome.more = {
+            "users": [Reached(directory.users[user], *rest) for user, *rest in rows],
+            "steps": steps.tolist(),
+            "groups": grouping and grouping.split(chances, live.audience),
+        }
+        return outcome
 
     def select(self, query: SeedsQuery | CoverQuery) -> Outcome:
-        engine, scope = self._engine, self._scope
+        engine, asking, scope = self._engine, self._asking, self._scope
         method = lookup(query.method)
         options = parse(query.options, method.options, "options")
-        for field in sorted(method.refuses):
-            if getattr(query, field) != (None if field in ("region", "candidates") else []):
-                raise InputError(f"the method {query.method!r} cannot honour it; 'rr' can", field)
-        request = Request(
-            query.method,
-            options,
-            _known(self._directory, query.include, "include"),
-            self._present(query.exclude, "exclude"),
-            None if query.candidates is None else self._present(query.candidates, "candidates"),
-        )
-        if isinstance(query, SeedsQuery):
-            request = request._replace(k=query.k)
-        else:
+        _refuse_fields(query)
+        include = asking.known(query.include, "include")
+        request = Request(query.method, options, include, asking.allowed(query, include))
+        costs = None
+        if query.cost is not None and request.allowed is not None:
+            costs = asking.priced(query, include, request.allowed)
+        if isinstance(query, CoverQuery):
             request = request._replace(
                 target=query.target, fraction=query.fraction, confidence=query.confidence
             )
+        else:
+            request = request._replace(k=query.k, budget=query.budget)
+        if isinstance(query, CoverQuery) or query.budget is not None:
+            request = request._replace(costs=costs)
         if isinstance(options, SampleOptions):
             scope = scope._replace(options=options)
         engine.progress("Choosing seeds", 0, 0)
         if method.resident:
-            return colocated(engine.shards, solve.select, scope, request)
+            outcome = colocated(engine.shards, solve.select, scope, request)
+            if request.budget is not None and not len(outcome.seeds):
+                asking.notes.append("budget: nobody whom it buys reaches any of the audience")
+            return outcome
         status = engine.status()
         method.check_size(status.users, status.edges + status.memberships, request.k, options)
         if scope.quick:
             raise CostlyQuery
         return solve.select(engine.shards, scope, request, self._snapshot, engine.progress)
 
+    def _given(self, query: SpreadQuery | ReachQuery) -> Ints:
+        seeds = self._asking.known(query.seeds, "seeds")
+        # A seed without a price should show before the work, not after it.
+        self._asking.costs(seeds)
+        return seeds
+
     def _snapshot(self) -> Snapshot:
+        if self._scope.quick:
+            raise CostlyQuery
         return Snapshot(self._engine.dataset(), self._engine.settings, self._cache)
 
-    def _present(self, users: Users, field: str) -> Ints:
-        """Lists such as these outlive users, so those who are not there are only noted."""
-        numbers, absent = _numbered(self._directory, users)
-        if absent:
-            self.notes.append(f"{field}: {_absent(absent)}")
-        return numbers
+
+class _Grouping:
+    """The audience by their values of one attribute."""
+
+    def __init__(self, directory: Directory, name: str, members: Ints) -> None:
+        self._column, self._members = directory.attributes.column(name, "by"), members
+        self._examples, self._places = filters.groups(self._column, members, len(directory.users))
+        if len(self._examples) > MOST_GROUPS:
+            raise InputError(
+                f"{name!r} has {len(self._examples):,} different values in the audience, and at "
+                f"most {MOST_GROUPS:,} groups are allowed",
+                "by",
+            )
+
+    def split(self, chances: Floats, audience: Audience) -> list[Group]:
+        worth = audience.worth(self._members).astype(np.float64)
+        spreads = np.bincount(self._places, worth * chances[self._members]).tolist()
+        sizes, totals = (
+            np.bincount(self._places).tolist(),
+            np.bincount(self._places, worth).tolist(),
+        )
+        groups = [
+            Group(self._column.get(user), spread, size, None if audience.values is None else total)
+            for user, spread, size, total in zip(
+                self._examples.tolist(), spreads, sizes, totals, strict=True
+            )
+        ]
+        return sorted(groups, key=lambda group: (-group.spread, -group.size, repr(group.value)))
 
 
-def _known(directory: Directory, users: Users, field: str) -> Ints:
-    numbers, absent = _numbered(directory, users)
-    if absent:
-        raise InputError(_absent(absent), field)
-    return numbers
+def _refuse_fields(query: SeedsQuery | CoverQuery) -> None:
+    method = lookup(query.method)
+    refused = sorted(method.refuses)
+    # What cannot count a part of the users, or choose from one, cannot however the part is given.
+    refused += ["audience"] * ("region" in refused) + ["candidates_where"] * (
+        "candidates" in refused
+    )
+    if not method.weighs:
+        refused += ["value", "budget" if isinstance(query, SeedsQuery) else "cost"]
+    for field in refused:
+        if getattr(query, field) != ([] if field in ("include", "exclude") else None):
+            raise InputError(f"the method {query.method!r} cannot honour it; 'rr' can", field)
 
 
-def _numbered(directory: Directory, users: Users) -> tuple[Ints, list[str | int]]:
-    numbers = np.array([directory.numbers.get(str(user), -1) for user in users], np.int32)
-    return numbers[numbers >= 0], [users[index] for index in np.flatnonzero(numbers < 0).tolist()]
-
-
-def _absent(users: list[str | int]) -> str:
-    named = ", ".join(map(repr, users[:_NAMED]))
-    if len(users) == 1:
-        return f"user {named} is not in the network"
-    more = f" and {len(users) - _NAMED:,} more" if len(users) > _NAMED else ""
-    return f"users {named}{more} are not in the network"
+def _places(directory: Directory, users: Ints) -> list[tuple[float, float] | None]:
+    places = zip(directory.lats[users].tolist(), directory.lons[users].tolist(), strict=True)
+    return [None if math.isnan(place[0]) else place for place in places]

@@ -1,21 +1,31 @@
 """Answering a query in user numbers: let a method choose, and score by the independent pool."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Ints
+from ..base import limits
+from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError
 from ..base.progress import Progress, silent
 from ..methods.registry import lookup
 from ..model.snapshot import Snapshot
-from ..selection.cover import cover, cover_surely
-from ..selection.estimates import z_score
+from ..selection.audience import Audience
+from ..selection.bounds import Bound
+from ..selection.budget import best_within, in_units, most_within
+from ..selection.candidates import Candidates
+from ..selection.cover import Cover
+from ..selection.estimates import ROUNDING, margin, z_score
 from ..selection.live import Live, Scope
-from ..selection.outcomes import Outcome, curve_of, judged, outcome_of, with_include
+from ..selection.outcomes import Outcome, by_rr_sets, curve_of, guarantee, outcome_of, with_include
 from ..selection.problem import Chooser, Problem
+from ..selection.tallies import running
 from ..shards.transport import Shards
+
+# The rounds of the bounds. With many seeds the best y is further off, and the query longer anyway.
+_ROUNDS, _ROUNDS_FOR_COVER = 10, 60
 
 
 class Request(NamedTuple):
@@ -24,12 +34,19 @@ class Request(NamedTuple):
     method: str
     options: Any
     include: Ints
-    exclude: Ints
-    candidates: Ints | None
+    allowed: Bools | None
+    """Who may be chosen, unless anyone may."""
+    costs: Floats | None = None
+    """By user number, if they steer the choice."""
     k: int | None = None
+    budget: float | None = None
     target: float | None = None
     fraction: float | None = None
     confidence: float = 0.95
+
+    def rounds(self, default: int) -> int:
+        asked: int | None = getattr(self.options, "bound_rounds", None)
+        return default if asked is None else asked
 
 
 def score(shards: Shards, scope: Scope, seeds: Ints) -> Outcome:
@@ -37,18 +54,49 @@ def score(shards: Shards, scope: Scope, seeds: Ints) -> Outcome:
     return outcome_of(live, seeds, curve_of(live, seeds))
 
 
-def simulate(
-    shards: Shards, scope: Scope, seeds: Ints, snapshot: Snapshot, runs: int, progress: Progress
-) -> Outcome:
+def simulate(live: Live, seeds: Ints, snapshot: Snapshot, runs: int, progress: Progress) -> Outcome:
     from ..methods.simulate import simulate
 
-    live = Live(shards, scope)
+    audience = live.audience
+    if audience.values is not None:
+        return reach(live, seeds, snapshot, runs, None, progress)[0]
     numbers = np.searchsorted(np.flatnonzero(live.present), seeds).astype(np.int32)
-    gains, error = simulate(snapshot, numbers, live.audience[live.present], runs, progress)
-    spreads = np.concatenate([[0.0], np.cumsum(gains)])
-    spread, half = float(spreads[-1]), z_score(0.975) * error
-    interval = (max(spread - half, 0.0), min(spread + half, float(live.size)))
-    return Outcome(seeds, spreads, interval, live.size, {"simulations": runs})
+    gains, error = simulate(snapshot, numbers, audience.mask[live.present], runs, progress)
+    return _simulated(audience, seeds, gains, z_score(0.975) * error, runs)
+
+
+def reach(
+    live: Live,
+    seeds: Ints,
+    snapshot: Snapshot,
+    runs: int | None,
+    hops: int | None,
+    progress: Progress,
+) -> tuple[Outcome, Floats, Floats]:
+    """The outcome, each user's chance, and the spread after each round."""
+    from ..methods.reach import reach
+
+    users = np.flatnonzero(live.present).astype(np.int32)
+    numbers = np.searchsorted(users, seeds).astype(np.int32)
+    values = live.audience.worth(users).astype(np.float64)
+    found = reach(snapshot, numbers, values, runs, hops, progress)
+    # A valuable user whom no run happened to reach leaves no trace in the variance.
+    weight = float(np.delete(values, numbers).max(initial=0)) / found.runs
+    half = float(margin(found.variance, weight, z_score(0.975)))
+    outcome = _simulated(live.audience, seeds, found.gains, half, found.runs)
+    chances = np.zeros(len(live.present))
+    chances[users] = found.chances
+    steps = np.minimum(found.steps, outcome.spreads[-1])
+    steps[-1] = outcome.spreads[-1]
+    return outcome, chances, steps
+
+
+def _simulated(audience: Audience, seeds: Ints, gains: Floats, half: float, runs: int) -> Outcome:
+    spreads = np.minimum(running(gains), audience.total)
+    spread = float(spreads[-1])
+    sure = min(float(audience.worth(seeds).sum()), spread)
+    interval = (max(spread - half, sure), min(spread + half, audience.total))
+    return Outcome(seeds, spreads, interval, audience.size, audience.total, {"simulations": runs})
 
 
 def select(
@@ -60,13 +108,14 @@ def select(
 ) -> Outcome:
     """`snapshot` is needed by the methods that are not resident."""
     live = Live(shards, scope)
-    target = _target(request, live.size)
-    allowed = live.present.copy()
-    if request.candidates is not None:
-        allowed[:] = False
-        allowed[request.candidates] = True
-    allowed[request.exclude] = allowed[request.include] = False
-    problem = Problem(live.audience, allowed, request.include, progress)
+    target = _target(request, live.audience)
+    allowed = (live.present if request.allowed is None else request.allowed).copy()
+    allowed[request.include] = False
+    if request.budget is not None:
+        return _bought(live, request, allowed, progress)
+    problem = Problem(
+        live.audience.mask, allowed, request.include, progress, request.costs, live.spend
+    )
 
     def start() -> Chooser:
         method: Any = lookup(request.method)
@@ -78,22 +127,26 @@ def select(
 
     if target is None:
         assert request.k is not None
-        return _seeds(live, problem, start(), request.k)
-    confidence = request.confidence
-    if request.method == "rr" and (outcome := cover_surely(live, problem, target, confidence)):
-        return outcome
-    return cover(live, problem, start(), target, confidence)
+        return _seeds(live, problem, start(), request.k, request.rounds(_ROUNDS))
+    cover = Cover(live, problem, target, request.confidence, request.rounds(_ROUNDS_FOR_COVER))
+    return (request.method == "rr" and cover.surely()) or cover.by(start())
 
 
-def _target(request: Request, audience: int) -> float | None:
+def _target(request: Request, audience: Audience) -> float | None:
     if request.fraction is not None:
-        # Rounded, so that 0.07 of 100 is not a hair above 7.
-        return round(request.fraction * audience, 9)
-    if request.target is not None and request.target > audience:
-        raise InputError(
-            f"is {request.target:,.10g}, but the audience has only {audience:,} users", "target"
-        )
+        return share_of(audience.total, request.fraction)
+    if request.target is not None and request.target * (1 - ROUNDING) > audience.total:
+        most = f"has only {audience.size:,} users"
+        if audience.values is not None:
+            most = f"is worth only {audience.total:,.10g}"
+        raise InputError(f"is {request.target:,.10g}, but the audience {most}", "target")
     return request.target
+
+
+def share_of(total: float, fraction: float) -> float:
+    """A fraction as a target. It is rounded, so that 0.07 of 100 is not a hair above 7."""
+    digits = 12 - math.floor(math.log10(total or 1))
+    return total if fraction == 1 else min(round(fraction * total, digits), total)
 
 
 class _Nobody(Chooser):
@@ -121,9 +174,30 @@ class _Renumbered(Chooser):
         return self._inner.details(count)
 
 
-def _seeds(live: Live, problem: Problem, chooser: Chooser, k: int) -> Outcome:
-    included = len(problem.include)
-    seeds = with_include(
-        problem, chooser, min(k - included, int(np.count_nonzero(problem.allowed)))
-    )
-    return judged(live, chooser, included, seeds, curve_of(live, seeds))[0]
+def _seeds(live: Live, problem: Problem, chooser: Chooser, k: int, rounds: int) -> Outcome:
+    count = min(k - len(problem.include), int(np.count_nonzero(problem.allowed)))
+    seeds = with_include(problem, chooser, count)
+    curve = curve_of(live, seeds)
+    outcome = outcome_of(live, seeds, curve)
+    outcome.details |= chooser.details(count)
+    if greedy := by_rr_sets(chooser):
+        most = Bound(greedy.run, count, rounds).most(count)
+        outcome.guarantee = guarantee(live, greedy.candidates, curve, len(seeds), most)
+    return outcome
+
+
+def _bought(live: Live, request: Request, allowed: Bools, progress: Progress) -> Outcome:
+    assert request.costs is not None and request.budget is not None
+    costs, money = in_units(request.costs, request.budget)
+    money = max(money - float(costs[request.include].sum()), 0)
+    allowed &= costs <= money
+    problem = Problem(live.audience.mask, allowed, request.include, progress, costs, live.spend)
+    count = max((request.k or limits.K) - len(request.include), 0)
+    candidates = Candidates(live.choosing(), problem)
+    run = best_within(candidates, money, count)
+    seeds = candidates.users[run.taken]
+    curve = curve_of(live, seeds)
+    outcome = outcome_of(live, seeds, curve)
+    most = most_within(run, money, count, request.rounds(_ROUNDS))
+    outcome.guarantee = guarantee(live, candidates, curve, len(seeds), most)
+    return outcome

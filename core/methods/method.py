@@ -24,6 +24,8 @@ class Method:
     """Whether the source is the shards' live indexes, rather than a snapshot of the graph."""
     refuses: frozenset[str] = frozenset()
     """Query fields that the method cannot honour."""
+    weighs: bool = False
+    """Whether it can choose by users' values and prices."""
     check_size: Callable[[int, int, int | None, Any], None] = _always
     """Raises InputError if the method is too slow for (users, edges and memberships, k, options).
 

@@ -35,7 +35,7 @@ class Simulated(NamedTuple):
     error: float
 
 
-class _Network(NamedTuple):
+class Network(NamedTuple):
     edges: Rows
     """By source."""
     joined: Rows
@@ -47,7 +47,7 @@ class _Network(NamedTuple):
     thresholds: bool
 
 
-class _Cascade(NamedTuple):
+class Cascade(NamedTuple):
     active: Bools
     reached: Ints
     """The active users, in the order in which they were reached."""
@@ -64,10 +64,10 @@ class Simulator:
     """Possible worlds of one snapshot. Those of different purposes are independent."""
 
     def __init__(self, snapshot: Snapshot, purpose: str, threads: int | None = None) -> None:
-        self._network = _network(snapshot)
+        self._network = network_of(snapshot)
         self._key = stream(snapshot.settings.random_seed, purpose)
         self._threads = threads
-        self._ties = 1 + snapshot.size + snapshot.tie_count
+        self._snapshot = snapshot
 
     def spread(
         self, seeds: Ints, audience: Bools, runs: int, progress: Progress = silent
@@ -95,7 +95,7 @@ class Simulator:
         def work(first: int, last: int) -> tuple[Longs, int]:
             return _run(self._network, self._key, users, len(seeds), counted, first, last)
 
-        block = max(8, _TIES_PER_BLOCK // (self._ties + 100 * len(extras)))
+        block = runs_per_block(self._snapshot, len(extras))
         totals, squares = np.zeros(len(users), np.int64), 0
         for sums, more in in_blocks(work, runs, block, progress, "Simulating", self._threads):
             totals += sums
@@ -115,19 +115,21 @@ def simulate(
     return Simulator(snapshot, "simulate", threads).spread(seeds, audience, runs, progress)
 
 
-def _network(snapshot: Snapshot) -> _Network:
+def runs_per_block(snapshot: Snapshot, extras: int = 0) -> int:
+    return max(8, _TIES_PER_BLOCK // (1 + snapshot.size + snapshot.tie_count + 100 * extras))
+
+
+def network_of(snapshot: Snapshot) -> Network:
     ties, seats = snapshot.ties, snapshot.seats
     edges, edge_order = rows_of(snapshot.size, *ties)
     joined, _ = rows_of(snapshot.size, seats.users, seats.activities, seats.chances)
     members, seat_order = rows_of(len(seats.sizes), seats.activities, seats.users, seats.chances)
     if snapshot.settings.model == "ic":
-        return _Network(edges, joined, members, np.empty(0), np.empty(0), False)
+        return Network(edges, joined, members, np.empty(0), np.empty(0), False)
     taken = np.zeros(snapshot.size)
     edge_offsets = _stack(ties.targets, ties.chances, taken)
     seat_offsets = _stack(seats.users, seats.chances * (seats.sizes[seats.activities] - 1), taken)
-    return _Network(
-        edges, joined, members, edge_offsets[edge_order], seat_offsets[seat_order], True
-    )
+    return Network(edges, joined, members, edge_offsets[edge_order], seat_offsets[seat_order], True)
 
 
 @kernel
@@ -140,8 +142,22 @@ def _stack(users: Ints, widths: Floats, taken: Floats) -> Floats:
 
 
 @kernel
+def cascade_for(network: Network, size: int) -> Cascade:
+    """Room for one cascade at a time, with nobody active."""
+    followed = size if network.thresholds else 0
+    return Cascade(
+        np.zeros(size, np.bool_),
+        np.empty(size + 1, np.int32),
+        np.full(len(network.members.starts), -1, np.int64),
+        np.full(followed, -1, np.int64),
+        np.empty(followed, np.int32),
+        np.empty(followed, np.int32),
+    )
+
+
+@kernel
 def _run(
-    network: _Network,
+    network: Network,
     key: np.uint64,
     users: Ints,
     kept: int,
@@ -150,27 +166,17 @@ def _run(
     last: int,
 ) -> tuple[Longs, int]:
     """Sum each user's gain, and the squared spreads. Only the first `kept` users stay active."""
-    size = len(audience)
-    followed = size if network.thresholds else 0
-    cascade = _Cascade(
-        np.zeros(size, np.bool_),
-        np.empty(size + 1, np.int32),
-        np.full(len(network.members.starts), -1, np.int64),
-        np.full(followed, -1, np.int64),
-        np.empty(followed, np.int32),
-        np.empty(followed, np.int32),
-    )
+    cascade = cascade_for(network, len(audience))
     totals = np.zeros(len(users), np.int64)
     squares = 0
     for run in range(first, last):
         world = branch(key, run)
         count = spread = 0
         for place, user in enumerate(users):
-            end = _reach(cascade, user, count)
-            if network.thresholds:
-                end = _spread_thresholds(network, cascade, world, run, count, end)
-            else:
-                end = _spread_coins(network, cascade, world, count, end)
+            end = activate(cascade, user, count)
+            head = count
+            while head < end:
+                head, end = end, one_round(network, cascade, world, run, head, end)
             gain = 0
             for at in range(count, end):
                 gain += audience[cascade.reached[at]]
@@ -185,7 +191,18 @@ def _run(
 
 
 @inlined
-def _reach(cascade: _Cascade, user: int, end: int) -> int:
+def one_round(
+    network: Network, cascade: Cascade, world: np.uint64, run: int, head: int, end: int
+) -> int:
+    """Let the users at `reached[head:end]` act. Returns the new end."""
+    if network.thresholds:
+        return _spread_thresholds(network, cascade, world, run, head, end)
+    return _spread_coins(network, cascade, world, head, end)
+
+
+@inlined
+def activate(cascade: Cascade, user: int, end: int) -> int:
+    """Add a user who is not yet active at `end`. Returns the new end."""
     if cascade.active[user]:
         return end
     cascade.active[user] = True
@@ -195,7 +212,7 @@ def _reach(cascade: _Cascade, user: int, end: int) -> int:
 
 @inlined
 def _toss(
-    rows: Rows, row: int, cascade: _Cascade, state: np.uint64, end: int
+    rows: Rows, row: int, cascade: Cascade, state: np.uint64, end: int
 ) -> tuple[int, np.uint64]:
     start, stop = rows.starts[row], rows.starts[row + 1]
     if start == stop:
@@ -213,19 +230,16 @@ def _toss(
         return end, state
     at, state = next_success(rows.chances, start, stop, state)
     while at < stop:
-        end = _reach(cascade, rows.items[at], end)
+        end = activate(cascade, rows.items[at], end)
         at, state = next_success(rows.chances, at + 1, stop, state)
     return end, state
 
 
 @lean_kernel
-def _spread_coins(
-    network: _Network, cascade: _Cascade, world: np.uint64, head: int, end: int
-) -> int:
+def _spread_coins(network: Network, cascade: Cascade, world: np.uint64, head: int, end: int) -> int:
     joined = network.joined
-    while head < end:
-        user = cascade.reached[head]
-        head += 1
+    for place in range(head, end):
+        user = cascade.reached[place]
         end, state = _toss(network.edges, user, cascade, branch(world, user), end)
         for at in range(joined.starts[user], joined.starts[user + 1]):
             end, state = _toss(network.members, joined.items[at], cascade, state, end)
@@ -234,28 +248,27 @@ def _spread_coins(
 
 @lean_kernel
 def _spread_thresholds(
-    network: _Network, cascade: _Cascade, world: np.uint64, run: int, head: int, end: int
+    network: Network, cascade: Cascade, world: np.uint64, run: int, head: int, end: int
 ) -> int:
     edges, joined = network.edges, network.joined
-    while head < end:
-        user = cascade.reached[head]
-        head += 1
+    for place in range(head, end):
+        user = cascade.reached[place]
         for at in range(edges.starts[user], edges.starts[user + 1]):
             drawn = unit(branch(world, edges.items[at])) - network.edge_offsets[at]
             if (drawn >= 0) & (drawn < edges.chances[at]):
-                end = _reach(cascade, edges.items[at], end)
+                end = activate(cascade, edges.items[at], end)
         for at in range(joined.starts[user], joined.starts[user + 1]):
             if cascade.opened[joined.items[at]] != run:
                 _open(network, cascade, world, run, joined.items[at])
         follower = cascade.first_follower[user] if cascade.follower_run[user] == run else -1
         while follower >= 0:
-            end = _reach(cascade, follower, end)
+            end = activate(cascade, follower, end)
             follower = cascade.next_follower[follower]
     return end
 
 
 @inlined
-def _open(network: _Network, cascade: _Cascade, world: np.uint64, run: int, activity: int) -> None:
+def _open(network: Network, cascade: Cascade, world: np.uint64, run: int, activity: int) -> None:
     """List each member whose live tie lies in the activity under the member it comes from."""
     members = network.members
     start, stop = members.starts[activity], members.starts[activity + 1]

@@ -1,37 +1,152 @@
-"""Lazy greedy selection (CELF; Leskovec et al. 2007) over a pool that is spread over shards.
+"""Lazy greedy selection (CELF; Leskovec et al. 2007), by gain or by gain over price.
 
-What a user covers alone bounds all their later gains. So only the leading users' entries are
-fetched, and more only while someone unseen could still win. The seeds are those of plain greedy,
-with ties going to the larger total and then to the lower user number.
+The seeds are those of plain greedy, with ties going to the larger total and then to the lower user
+number.
 """
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Ints, Longs
+from ..base.arrays import Bools, Floats, Ints, Longs
 from ..base.jit import inlined, kernel
 from ..base.machine import unsigned, unsigned32
+from .candidates import Candidates
 from .problem import Chooser, Problem
 from .samples import Postings, Samples
 
 # On real networks the 50th gain ranks 200th to 400th among the totals.
 _FIRST_FETCH, _FETCH_PER_SEED = 256, 6
-# For each seed, the users whose gains enter the ceilings. For the others, their totals do.
-_RECOUNTED = 3
-_BLOCKS_PER_USER = 16
+# A run returns after going through this many list items, so that a costly one can be cut off.
+_STINT = 2**24
+_BEFORE_GAPS = 0.97
+_NOBODY = np.empty(0, np.int64)
 
 
 class _Race(NamedTuple):
-    """The fetched users, by position: first those included, then by falling total."""
-
     postings: Postings
-    bounds: Longs
-    """At least each one's gain now; -1 once taken."""
     covered: Ints
     """By entry: for RR sets, how many seeds it took to cover it, or 0; for walks, its worth."""
     worth: Longs
+
+
+class _Field(NamedTuple):
+    """By position."""
+
+    keys: Floats
+    """At least each one's gain over price now; -1 once taken or too dear."""
+    costs: Floats
+    prices: Floats
+
+
+def least_surcharge(costs: Floats) -> float:
+    """One that only lets the free be ranked, by their gains and before everyone else."""
+    return float(costs.min(initial=1.0, where=costs > 0)) * 2.0**-70
+
+
+class Run:
+    """One greedy pass. A user's price is their cost plus `surcharge`, or 1 if that is None.
+
+    The included users and then the positions `forced` are taken first. `money` is what the seeds
+    besides the included may cost.
+    """
+
+    def __init__(
+        self,
+        candidates: Candidates,
+        surcharge: float | None = None,
+        money: float = math.inf,
+        forced: Longs = _NOBODY,
+    ) -> None:
+        self.candidates, self.surcharge = candidates, surcharge
+        self.money = money
+        """What is left."""
+        self._forced = np.concatenate([np.arange(candidates.included), forced])
+        self._covered = np.zeros(candidates.slots, np.int32)
+        self._keys = np.empty(0)
+        self._floor = math.inf
+        self._fetched = 0
+        self.taken = self.gains = _NOBODY
+        """Positions and gains: of the included and forced, then of those who gain anything."""
+
+    @property
+    def chosen(self) -> Longs:
+        """The positions taken besides the included."""
+        return self.taken[self.candidates.included :]
+
+    @property
+    def covered(self) -> int:
+        return int(self.gains.sum())
+
+    @property
+    def prices(self) -> Floats:
+        """By position."""
+        costs = self.candidates.costs
+        return np.ones(len(costs)) if self.surcharge is None else costs + self.surcharge
+
+    def advance(self, count: int, expected: int | None = None) -> "Run":
+        """Go on until `count` are chosen, or nobody who can be paid gains anything."""
+        candidates = self.candidates
+        wanted = candidates.included + count
+        ahead = _FETCH_PER_SEED * (count if expected is None else expected)
+        if self._floor == math.inf:
+            self.money -= float(candidates.costs[self._forced[candidates.included :]].sum())
+            if len(candidates.users) > candidates.included:
+                self._floor = candidates.fetch(0, self.surcharge, self.money)
+            if self._floor == math.inf:
+                self._fetch(_FIRST_FETCH + ahead)
+        while len(self.taken) < max(wanted, len(self._forced)):
+            prices, known = self.prices, len(self._keys)
+            self._keys = np.concatenate([self._keys, candidates.totals[known:] / prices[known:]])
+            field, done = _Field(self._keys, candidates.costs, prices), len(self.taken)
+            taken, gains, self.money, work = _take(
+                self._race, field, self._forced[done:], done, wanted, self.money, self._floor
+            )
+            self.taken = np.concatenate([self.taken, taken])
+            self.gains = np.concatenate([self.gains, gains])
+            candidates.problem.spend(work)
+            if work < _STINT and len(self.taken) < wanted:
+                if not self._floor:
+                    break
+                self._fetch(max(2 * self._fetched, ahead, _FIRST_FETCH))
+        return self
+
+    def rate(self, count: int) -> float:
+        """The gain for a price towards the end of the first `count` chosen; 0 without any."""
+        prices = self.prices[self.chosen[:count]]
+        if not len(prices):
+            return 0.0
+        last = len(prices) - 1
+        if self.surcharge is not None:
+            # Those who fill up a budget's last gaps say nothing of it.
+            spent = np.cumsum(prices)
+            last = int(np.searchsorted(spent, _BEFORE_GAPS * spent[-1]))
+        return float(self.gains[self.candidates.included + last] / prices[last])
+
+    def gains_after(self, positions: Longs, prefixes: Longs) -> Longs:
+        """What each of these would add to that many of the first seeds, the included too."""
+        return _gains_after(self._race, positions, prefixes)
+
+    def pruned(self, rate: float, slack: float) -> Longs:
+        """The chosen, less those who alone cover at most `rate` times their price.
+
+        The dearest go first, and no more than `slack` is lost in all.
+        """
+        prices = self.prices[self.taken]
+        included = self.candidates.included
+        order = included + np.argsort(-prices[included:], kind="stable")
+        postings, slots = self.candidates.postings, self.candidates.slots
+        kept = _prune(postings, slots, self.taken, order, rate * prices, slack)
+        return self.chosen[kept[included:]]
+
+    @property
+    def _race(self) -> _Race:
+        return _Race(self.candidates.postings, self._covered, self.candidates.worth)
+
+    def _fetch(self, count: int) -> None:
+        self._fetched += count
+        self._floor = self.candidates.fetch(count, self.surcharge, self.money)
 
 
 class Greedy(Chooser):
@@ -39,137 +154,75 @@ class Greedy(Chooser):
 
     def __init__(self, samples: Samples, problem: Problem, worth: Longs | None = None) -> None:
         self.samples, self._problem = samples, problem
-        self._worth = np.empty(0, np.int64) if worth is None else worth
-        totals, self._offsets, self.entries = samples.totals(worth)
-        self._totals = totals
-        self._unseen = totals * problem.allowed
-        self._covered = np.zeros(self._offsets[-1], np.int32)
-        self._users = problem.include
-        self._race: _Race | None = None
-        self._taken = np.empty(0, np.int64)
-        self.gains = np.empty(0, np.int64)
+        self.candidates = Candidates(samples, problem, worth)
+        self.entries = self.candidates.entries
+        surcharge = None if problem.costs is None else least_surcharge(problem.costs)
+        self.run = Run(self.candidates, surcharge)
+
+    @property
+    def gains(self) -> Longs:
         """Those of the included users, then of the chosen, as far as they are above 0."""
-        self._floor = 1
-        """The largest total of anyone unseen."""
+        return self.run.gains
 
     def first(self, count: int) -> Ints:
-        included = len(self._problem.include)
-        if self._race is None:
-            self._fetch(_FIRST_FETCH + _FETCH_PER_SEED * count)
-        while len(self._taken) < included + count:
-            assert self._race is not None
-            taken, gains = _take(
-                self._race, len(self._taken), included, included + count, self._floor
-            )
-            self._taken = np.concatenate([self._taken, taken])
-            self.gains = np.concatenate([self.gains, gains])
-            if len(self._taken) == included + count or not self._floor:
-                break
-            self._fetch(max(2 * len(self._users), _FETCH_PER_SEED * count))
-        chosen = self._users[self._taken[included : included + count]]
-        return chosen if len(chosen) == count else self._filled(chosen, count)
-
-    def _fetch(self, count: int) -> None:
-        unseen = self._unseen
-        users = np.flatnonzero(unseen >= _threshold(unseen, count)).astype(np.int32)
-        users = users[np.argsort(-unseen[users], kind="stable")]
-        unseen[users] = 0
-        self._floor = int(unseen.max(initial=0))
-        self._users = np.concatenate([self._users, users])
-        old = self._race
-        users = self._users if old is None else users
-        postings = self.samples.postings(users, self._offsets, len(self._worth) > 0)
-        bounds = self._totals[users]
-        if old is not None:
-            shift = len(old.postings.entries)
-            postings = postings._replace(starts=postings.starts + shift, ends=postings.ends + shift)
-            pairs: Iterable[Any] = zip(old.postings, postings, strict=True)
-            postings = Postings(*map(np.concatenate, pairs))
-            bounds = np.concatenate([old.bounds, bounds])
-        self._race = _Race(postings, bounds, self._covered, self._worth)
+        chosen = self.run.advance(count).chosen[:count]
+        users = self.candidates.users[chosen]
+        return users if len(users) == count else self._filled(users, count)
 
     def _filled(self, chosen: Ints, count: int) -> Ints:
         """Nobody gains anything more here. The audience come first: each is sure of themselves."""
-        left = self._problem.allowed.copy()
+        problem = self._problem
+        left = problem.allowed.copy()
         left[chosen] = False
         users = np.flatnonzero(left).astype(np.int32)
-        users = users[np.lexsort((-self._totals[users], ~self._problem.audience[users]))]
-        return np.concatenate([chosen, users[: count - len(chosen)]])
-
-    def ceilings(self, count: int) -> Longs:
-        """For 0 to `count` seeds besides those included, the most RR sets that any could cover.
-
-        No set gains more over a greedy prefix than the sum of its members' single gains (as in
-        OPIM; Tang et al. 2018). Call `first(count)` before.
-        """
-        assert self._race is not None
-        included = len(self._problem.include)
-        chosen = min(count, len(self._taken) - included)
-        prefixes = included + np.unique([0, chosen // 16, chosen // 4, chosen // 2, chosen])
-        recounted = min(len(self._users), included + _RECOUNTED * (count + 16))
-        rest = np.concatenate(
-            [self._totals[self._users[recounted:][:count]], np.full(count, self._floor)]
-        )
-        covered = np.cumsum(np.concatenate([[0], self.gains]))
-        ceilings = np.full(count + 1, self.entries)
-        for prefix, gains in zip(
-            prefixes, _gains_after(self._race, recounted, prefixes), strict=True
-        ):
-            best = np.sort(np.concatenate([[self.entries], gains, rest]))[::-1][: count + 1]
-            best[0] = covered[prefix]
-            ceilings = np.minimum(ceilings, np.cumsum(best))
-        return ceilings
-
-
-def _threshold(totals: Longs, count: int) -> int:
-    """A total above 0 that `count` users reach, if so many have one."""
-    blocks = _BLOCKS_PER_USER * count
-    if len(totals) >= 4 * blocks:
-        # The best of each block are far fewer to rank, and hold most of the leaders.
-        totals = totals[: len(totals) // blocks * blocks].reshape(-1, blocks).max(axis=0)
-    return max(int(np.partition(totals, -count)[-count]), 1) if count < len(totals) else 1
+        costs = () if problem.costs is None else (problem.costs[users],)
+        order = np.lexsort((-self.candidates.all_totals()[users], *costs, ~problem.audience[users]))
+        return np.concatenate([chosen, users[order[: count - len(chosen)]]])
 
 
 @inlined
 def _gain(race: _Race, position: int) -> int:
-    starts, ends, entries, steps = race.postings
+    starts, ends, entries, steps, weights = race.postings
     gain = 0
-    for shard in range(starts.shape[1]):
+    for part in range(starts.shape[1]):
         if len(race.worth):
-            for place in range(starts[position, shard], ends[position, shard]):
+            for place in range(starts[position, part], ends[position, part]):
                 gain += max(race.worth[steps[place]] - race.covered[unsigned32(entries[place])], 0)
+        elif len(weights):
+            for place in range(starts[position, part], ends[position, part]):
+                at = unsigned(place)
+                gain += weights[at] * (race.covered[unsigned32(entries[at])] == 0)
         else:
-            for place in range(starts[position, shard], ends[position, shard]):
+            for place in range(starts[position, part], ends[position, part]):
                 gain += race.covered[unsigned32(entries[unsigned(place)])] == 0
     return gain
 
 
 @inlined
 def _cover(race: _Race, position: int, rank: int) -> None:
-    starts, ends, entries, steps = race.postings
-    race.bounds[position] = -1
-    for shard in range(starts.shape[1]):
-        for place in range(starts[position, shard], ends[position, shard]):
-            entry = entries[place]
+    starts, ends, entries, steps, _ = race.postings
+    for part in range(starts.shape[1]):
+        for place in range(starts[position, part], ends[position, part]):
+            entry = unsigned32(entries[unsigned(place)])
             if len(race.worth):
                 race.covered[entry] = max(race.covered[entry], race.worth[steps[place]])
-            elif race.covered[entry] == 0:
-                race.covered[entry] = rank
+            else:
+                race.covered[entry] = race.covered[entry] or rank
 
 
 @inlined
-def _ahead(bounds: Longs, one: int, other: int) -> bool:
-    return bool(bounds[one] > bounds[other] or (bounds[one] == bounds[other] and one < other))
+def _ahead(keys: Floats, one: int, other: int) -> bool:
+    return bool(keys[one] > keys[other] or (keys[one] == keys[other] and one < other))
 
 
 @inlined
-def _sink(heap: Longs, bounds: Longs, place: int) -> None:
+def _sink(heap: Longs, keys: Floats, place: int) -> None:
     position = heap[place]
     while 2 * place + 1 < len(heap):
         child = 2 * place + 1
-        if child + 1 < len(heap) and _ahead(bounds, heap[child + 1], heap[child]):
+        if child + 1 < len(heap) and _ahead(keys, heap[child + 1], heap[child]):
             child += 1
-        if _ahead(bounds, position, heap[child]):
+        if _ahead(keys, position, heap[child]):
             break
         heap[place] = heap[child]
         place = child
@@ -177,44 +230,87 @@ def _sink(heap: Longs, bounds: Longs, place: int) -> None:
 
 
 @kernel
-def _take(race: _Race, done: int, included: int, wanted: int, floor: int) -> tuple[Longs, Longs]:
-    """Take seeds until there are `wanted`, or the best gain is 0 or below `floor`."""
-    bounds = race.bounds
-    taken, gains = np.empty(wanted - done, np.int64), np.empty(wanted - done, np.int64)
-    count = 0
-    for position in range(done, included):
-        taken[count], gains[count] = position, _gain(race, position)
-        _cover(race, position, position + 1)
+def _take(
+    race: _Race, field: _Field, forced: Longs, done: int, wanted: int, money: float, floor: float
+) -> tuple[Longs, Longs, float, int]:
+    """Take seeds until there are `wanted`, or the best key is 0 or not above `floor`.
+
+    Returns them, their gains, the money left and the work done.
+    """
+    keys, costs, prices = field
+    starts, ends = race.postings.starts, race.postings.ends
+    taken, gains = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
+    count = work = 0
+    for position in forced:
+        taken[count], gains[count], keys[position] = position, _gain(race, position), -1
         count += 1
-    heap = np.arange(len(bounds))
+        _cover(race, position, done + count)
+    heap = np.arange(len(keys))
     for place in range(len(heap) // 2 - 1, -1, -1):
-        _sink(heap, bounds, place)
-    counted_at = np.full(len(bounds), -1, np.int64)
-    while done + count < wanted and len(heap) and bounds[heap[0]] >= max(floor, 1):
+        _sink(heap, keys, place)
+    counted_at = np.full(len(keys), -1, np.int64)
+    latest = np.empty(len(keys), np.int64)
+    while done + count < wanted and len(heap) and keys[heap[0]] > floor:
         position = heap[0]
-        if counted_at[position] == count:
-            taken[count], gains[count] = position, bounds[position]
+        if costs[position] > money:
+            keys[position] = -1
+        elif counted_at[position] == count:
+            taken[count], gains[count], keys[position] = position, latest[position], -1
+            money -= costs[position]
             count += 1
             _cover(race, position, done + count)
+            if work >= _STINT:
+                break
         else:
-            bounds[position], counted_at[position] = _gain(race, position), count
-        _sink(heap, bounds, 0)
-    return taken[:count], gains[:count]
+            latest[position], counted_at[position] = _gain(race, position), count
+            keys[position] = latest[position] / prices[position]
+            for part in range(starts.shape[1]):
+                work += ends[position, part] - starts[position, part]
+            work += 32
+        _sink(heap, keys, 0)
+    return taken[:count], gains[:count], money, work
 
 
 @kernel
-def _gains_after(race: _Race, count: int, prefixes: Longs) -> Longs:
-    """The gains of the first `count` users over each of these numbers of seeds."""
-    starts, ends, entries, _ = race.postings
-    gains = np.zeros((len(prefixes), count), np.int64)
-    for position in range(count):
-        for shard in range(starts.shape[1]):
-            for index in range(len(prefixes)):
-                gain, prefix = 0, unsigned32(prefixes[index])
-                for place in range(starts[position, shard], ends[position, shard]):
-                    # An entry that is not covered wraps round to the largest rank.
-                    gain += (
-                        unsigned32(race.covered[unsigned32(entries[unsigned(place)])] - 1) >= prefix
-                    )
-                gains[index, position] += gain
+def _gains_after(race: _Race, positions: Longs, prefixes: Longs) -> Longs:
+    starts, ends, entries, _, weights = race.postings
+    gains = np.zeros(len(positions), np.int64)
+    for index, position in enumerate(positions):
+        gain, prefix = 0, unsigned32(prefixes[index])
+        for part in range(starts.shape[1]):
+            # An entry that is not covered wraps round to the largest rank.
+            if len(weights):
+                for place in range(starts[position, part], ends[position, part]):
+                    rank = unsigned32(race.covered[unsigned32(entries[unsigned(place)])] - 1)
+                    gain += weights[unsigned(place)] * (rank >= prefix)
+            else:
+                for place in range(starts[position, part], ends[position, part]):
+                    rank = unsigned32(race.covered[unsigned32(entries[unsigned(place)])] - 1)
+                    gain += rank >= prefix
+        gains[index] = gain
     return gains
+
+
+@kernel
+def _prune(
+    postings: Postings, slots: int, taken: Longs, order: Longs, limits: Floats, slack: float
+) -> Bools:
+    starts, ends, entries, _, weights = postings
+    holders = np.zeros(slots, np.int32)
+    for position in taken:
+        for part in range(starts.shape[1]):
+            for place in range(starts[position, part], ends[position, part]):
+                holders[unsigned32(entries[unsigned(place)])] += 1
+    kept = np.ones(len(taken), np.bool_)
+    for index in order:
+        position, loss = taken[index], 0
+        for part in range(starts.shape[1]):
+            for place in range(starts[position, part], ends[position, part]):
+                alone = holders[unsigned32(entries[unsigned(place)])] == 1
+                loss += alone * (weights[unsigned(place)] if len(weights) else 1)
+        if loss <= min(limits[index], slack):
+            kept[index], slack = False, slack - loss
+            for part in range(starts.shape[1]):
+                for place in range(starts[position, part], ends[position, part]):
+                    holders[unsigned32(entries[unsigned(place)])] -= 1
+    return kept

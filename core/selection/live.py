@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools, Ints
+from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import CostlyQuery, EmptyRegionError, InputError, OverBudget
 from ..base.parsing import check_range
 from ..geometry.regions import Region
@@ -20,6 +21,7 @@ from ..shards.shard import Shard
 from ..shards.steps import each
 from ..shards.transport import Shards
 from . import sizing
+from .audience import Audience
 from .problem import Options
 from .samples import Samples
 from .sizing import CHOOSING, SCORING, Sizing
@@ -33,6 +35,11 @@ _QUICK_MEMBERS = 2**25
 # Sets larger than this run through a dense core, where a member takes many times as long.
 _LIGHT_SET, _MOST_EFFORT = 32, 16
 _TRIAL_SETS = 512
+# The sets at the most valuable roots. They tell a chance to within 0.4%.
+_MOST_PER_VALUABLE = 2**16
+# Selection goes through this many list items in about a third of a second. On a large network a
+# copy costs far more than that, so the allowance grows with the users and the resident pools.
+_QUICK_WORK, _WORK_PER_USER, _WORK_PER_MEMBER = 2**27, 64, 8
 
 
 class SampleOptions(Options, frozen=True):
@@ -49,40 +56,49 @@ class SampleOptions(Options, frozen=True):
 
 
 class Scope(NamedTuple):
-    """What a query needs to know of the network and of itself. Small enough to send."""
+    """What a query needs to know of the network and of itself."""
 
     settings: Settings
     sizing: Sizing
     users: int
     """How many user numbers there are."""
-    region: Region | None
-    region_key: bytes
+    vacant: Ints
+    """The numbers that no user has."""
+    audience: Region | Ints | None
+    audience_key: bytes
+    """Names the query's own pools, so that a repeat finds them."""
+    values: Floats | None
+    """By user number."""
     options: SampleOptions
     covering: bool
     quick: bool
+
+
+class _Roots(NamedTuple):
+    """Where a pool of the query's own is rooted."""
+
+    users: Ints | None
+    key: bytes
+    count: int
 
 
 class Live:
     """The source of the resident methods. User numbers are the shards' own, and may have gaps."""
 
     def __init__(self, shards: Shards, scope: Scope) -> None:
-        self.shards, self.scope = shards, scope
-        self.settings, self.region = scope.settings, scope.region
-        parts = each(shards, _census, scope.region)
-        self.present: Bools = np.zeros(scope.users, np.bool_)
-        for number, (present, _) in enumerate(parts):
-            self.present[number :: shards.count] = present
-        self.audience = self.present
-        self.members: Ints | None = None
-        """The region's users, if there is a region."""
-        if scope.region is not None:
-            self.members = np.concatenate([members for _, members in parts])
-            self.audience = np.zeros(scope.users, np.bool_)
-            self.audience[self.members] = True
-            if not len(self.members):
-                raise EmptyRegionError("holds no user", "region")
-        self.size = int(np.count_nonzero(self.audience))
+        self.shards, self.scope, self.settings = shards, scope, scope.settings
+        self.present: Bools = np.ones(scope.users, np.bool_)
+        self.present[scope.vacant] = False
+        mask, members = self.present, scope.audience
+        if members is not None:
+            mask = np.zeros(scope.users, np.bool_)
+            mask[members if isinstance(members, np.ndarray) else users_in(shards, members)] = True
+        self.audience = Audience(mask, members is None, scope.values)
+        self._all = _Roots(self.audience.roots, scope.audience_key, self.audience.count)
         self._samples: dict[str, Samples] = {}
+        self._in_use: list[Spec] = []
+        self._set_sizes: dict[bytes, float] = {}
+        self._drawn = self._work = 0.0
 
     def choosing(self) -> Samples:
         if CHOOSING not in self._samples:
@@ -99,36 +115,76 @@ class Live:
     def certain(self) -> Samples | None:
         """One set at each of the audience, of those who never fail to reach them, if these fit."""
         plan = Plan(0, CERTAIN, self.scope.options.hops or 0, 1.0)
-        spec = Spec(plan, 1.0, self.scope.region_key)
+        spec = Spec(plan, 1.0, self._all.key)
         try:
-            self._ensure([spec])
+            self._ensure([spec], self._all)
         except OverBudget:
             return None
-        return Samples(self.shards, spec, None)
+        return self._counting(spec, self._all)
 
     def resident(self, spec: Spec) -> Samples:
         """A resident pool, built if need be, as far as it is rooted in the audience."""
-        self._ensure([spec])
-        return Samples(self.shards, spec, self.members)
+        self._ensure([spec], self._all._replace(users=None))
+        return self._counting(spec, self._all)
 
-    def _ensure(self, specs: Sequence[Spec]) -> list[Usage]:
+    def resident_spec(self, purpose: str) -> Spec:
+        return self._spec(purpose, self.scope.sizing.per_user)
+
+    def spend(self, work: int) -> None:
+        """Count list items gone through. Raises CostlyQuery past a quick query's share."""
+        self._work += work
+        users, (per_user, set_size, *_) = self.scope.users, self.scope.sizing
+        share = users * (_WORK_PER_USER + _WORK_PER_MEMBER * per_user * set_size)
+        if self.scope.quick and self._work > max(_QUICK_WORK, share):
+            raise CostlyQuery
+
+    def _counting(self, spec: Spec, roots: _Roots) -> Samples:
+        self._in_use.append(spec)
+        if self.audience.values is not None:
+            return Samples(self.shards, spec, roots.users, self.audience.values[roots.users])
+        return Samples(self.shards, spec, roots.users if spec.audience is None else None)
+
+    def _ensure(self, specs: Sequence[Spec], roots: _Roots) -> list[Usage]:
         # Naming the pools in use keeps them from being dropped to make room.
-        in_use = [samples.spec for samples in self._samples.values()]
-        return upkeep.ensure(self.shards, specs, self.region, keep=in_use)
+        return upkeep.ensure(self.shards, specs, roots.users, keep=self._in_use)
+
+    def _spec(self, purpose: str, per_root: float, key: bytes | None = None, hops: int = 0) -> Spec:
+        return sizing.spec(self.settings, purpose, per_root, key, hops)
 
     def _draw(self, purposes: list[str]) -> None:
+        scope, key = self.scope, self._all.key
+        asked = (scope.options.samples or 0) / max(self._all.count, 1)
+        least = max(self._per_root(), math.ceil(asked) if asked > scope.sizing.per_user else 0)
+        (_, lowest), *upper = self.audience.tiers()
+        drawn = [self._draw_tier(purposes, self._all, self._rooted(lowest, key), least, asked)]
+        if upper:
+            # One trial serves all the valuable, whose sets are often larger than most.
+            users = np.concatenate([users for _, users in upper if users is not None])
+            valuable = self._rooted(users, key + b"+")
+        for factor, users_of_tier in upper:
+            roots = self._rooted(users_of_tier, key + b"%d" % factor)
+            wanted = min(max(least * factor, 2), _MOST_PER_VALUABLE)
+            per_root = max(self._affordable(wanted, valuable, roots.count), least)
+            drawn.append(self._draw_tier(purposes, valuable, roots, per_root, asked))
+        for purpose, (first, *further) in zip(purposes, zip(*drawn, strict=True), strict=True):
+            self._samples[purpose] = replace(first, further=tuple(further))
+
+    def _rooted(self, users: Ints | None, key: bytes) -> _Roots:
+        return self._all if users is None else _Roots(users, key, len(users))
+
+    def _draw_tier(
+        self, purposes: list[str], like: _Roots, roots: _Roots, per_root: float, asked: float
+    ) -> list[Samples]:
+        """Pools of the tier's own, as large as fit, or else the resident ones.
+
+        Its sets are taken to be as large as those of `like`.
+        """
         scope = self.scope
         hops = scope.options.hops or 0
-        asked = (scope.options.samples or 0) / max(self.size, 1)
-        per_root = max(self._per_root(), math.ceil(asked) if asked > scope.sizing.per_user else 0)
         while per_root > scope.sizing.per_user or hops:
-            specs = [
-                sizing.spec(self.settings, p, per_root, scope.region_key, hops) for p in purposes
-            ]
-            if self._fits(specs):
-                for purpose, spec in zip(purposes, specs, strict=True):
-                    self._samples[purpose] = Samples(self.shards, spec, None)
-                return
+            specs = [self._spec(purpose, per_root, roots.key, hops) for purpose in purposes]
+            if self._fits(specs, roots, self._set_size(like)):
+                return [self._counting(spec, roots) for spec in specs]
             per_root = sizing.halved(per_root)
             if per_root < asked:
                 raise InputError(
@@ -136,52 +192,66 @@ class Live:
                     f"setting of {self.settings.sample_memory_mb:,}",
                     "options.samples",
                 )
-        specs = [sizing.spec(self.settings, p, scope.sizing.per_user) for p in purposes]
-        self._ensure(specs)
-        for purpose, spec in zip(purposes, specs, strict=True):
-            self._samples[purpose] = Samples(self.shards, spec, self.members)
+        specs = [self.resident_spec(purpose) for purpose in purposes]
+        self._ensure(specs, roots._replace(users=None))
+        return [self._counting(spec, roots) for spec in specs]
 
     def _per_root(self) -> float:
         """The sets at each of the audience that the query needs and can afford."""
-        per_user = self.scope.sizing.per_user
-        if not self.size or (self.region is None and not self.scope.covering):
+        per_user, roots = self.scope.sizing.per_user, self._all
+        whole = self.scope.audience is None and roots.count == self.audience.size
+        if not roots.count or (whole and not self.scope.covering):
             return per_user
-        wanted = max(_LEAST_SETS / self.size, _LEAST_FOR_COVER if self.scope.covering else 0)
+        wanted = max(_LEAST_SETS / roots.count, _LEAST_FOR_COVER if self.scope.covering else 0)
         if wanted <= per_user:
             return per_user
-        most = min(_QUICK_MEMBERS, most_members(self.settings)) / 2 / self._set_size
+        return max(
+            per_user, min(self._affordable(wanted, roots, roots.count), sizing.MOST_PER_ROOT)
+        )
+
+    def _affordable(self, wanted: float, like: _Roots, count: int) -> float:
+        most = min(_QUICK_MEMBERS, most_members(self.settings)) / 2 / self._set_size(like)
         # Powers of two, so that a pool that was kept still serves when the audience has changed.
-        power = min(math.ceil(math.log2(wanted)), math.floor(math.log2(most / self.size)))
-        return max(per_user, min(2.0**power, sizing.MOST_PER_ROOT))
+        return 2.0 ** min(math.ceil(math.log2(wanted)), math.floor(math.log2(most / count)))
 
-    @cached_property
-    def _set_size(self) -> float:
-        """The mean size of the audience's sets, which in a dense region can be far above most."""
-        if self.region is None:
+    def _set_size(self, roots: _Roots) -> float:
+        """The mean size of these roots' sets, which in a dense region can be far above most."""
+        if roots.users is None:
             return self.scope.sizing.set_size
-        per_root = 2.0 ** round(math.log2(_TRIAL_SETS / self.size))
-        trial = sizing.spec(self.settings, "pilot", per_root, self.scope.region_key)
-        try:
-            entries, members, _ = self._ensure([trial])[0]
-        except OverBudget:
-            return float(self.scope.users)
-        return max(members / max(entries, 1), 1)
+        if roots.key not in self._set_sizes:
+            per_root = 2.0 ** round(math.log2(_TRIAL_SETS / roots.count))
+            trial = self._spec("pilot", per_root, roots.key)
+            try:
+                entries, members, *_ = self._ensure([trial], roots)[0]
+                self._in_use.append(trial)
+            except OverBudget:
+                entries, members = 1, self.scope.users
+            self._set_sizes[roots.key] = max(members / max(entries, 1), 1)
+        return self._set_sizes[roots.key]
 
-    def _fits(self, specs: list[Spec]) -> bool:
-        sets = specs[0].per_root * self.size
-        members = sets * (1 if self.scope.options.hops else self._set_size)
+    def _fits(self, specs: list[Spec], roots: _Roots, set_size: float) -> bool:
+        sets = specs[0].per_root * roots.count
+        members = sets * (1 if self.scope.options.hops else set_size)
         if members > most_members(self.settings) or specs[0].per_root > 2**24:
             return False
-        effort = min(max(self._set_size / _LIGHT_SET, 1), _MOST_EFFORT)
-        if self.scope.quick and effort * sets * self._set_size * len(specs) > _QUICK_MEMBERS:
+        effort = min(max(set_size / _LIGHT_SET, 1), _MOST_EFFORT) * sets * set_size * len(specs)
+        if self.scope.quick and self._drawn + effort > _QUICK_MEMBERS:
             raise CostlyQuery
         try:
-            self._ensure(specs)
+            self._ensure(specs, roots)
         except OverBudget:
             return False
+        self._drawn += effort
         return True
 
 
-def _census(shard: Shard, region: Region | None) -> tuple[Bools, Ints | None]:
-    present = shard.present[: shard.graph.local_count(shard.graph.users)]
-    return present, None if region is None else shard.users_in(region)
+def users_in(shards: Shards, region: Region) -> Ints:
+    """A region's users, of whom there must be some."""
+    members = np.concatenate(each(shards, _users_in, region))
+    if not len(members):
+        raise EmptyRegionError("holds no user", "region")
+    return members
+
+
+def _users_in(shard: Shard, region: Region) -> Ints:
+    return shard.users_in(region)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..indexes.samples.draws import CASCADE, THRESHOLD
-from .estimates import Curve, most_spread
+from .candidates import Candidates
+from .estimates import Curve, Scale
 from .greedy import Greedy
 from .live import Live
 from .problem import Chooser, Problem
@@ -22,14 +23,16 @@ class Outcome:
     """Of each prefix, from no seeds on."""
     interval: tuple[float, float]
     audience: int
+    total: float
+    """What the whole audience counts for."""
     details: dict[str, float]
     guarantee: float | None = None
-    cover: dict[str, Any] = field(default_factory=dict)
-    """The further fields of an answer to `cover`."""
+    more: dict[str, Any] = field(default_factory=dict)
+    """The further fields of an answer to `cover` or `reach`."""
 
 
 def curve_of(live: Live, seeds: Ints) -> Curve:
-    return Curve(live.scoring(), seeds, live.audience, live.size)
+    return Curve(live.scoring(), seeds, live.audience)
 
 
 def with_include(problem: Problem, chooser: Chooser, count: int) -> Ints:
@@ -38,19 +41,26 @@ def with_include(problem: Problem, chooser: Chooser, count: int) -> Ints:
 
 def outcome_of(live: Live, seeds: Ints, curve: Curve) -> Outcome:
     spreads, interval = curve.spread[: len(seeds) + 1], curve.interval(len(seeds))
-    return Outcome(seeds, spreads, interval, live.size, {"samples": curve.entries})
+    size, total = live.audience.size, live.audience.total
+    return Outcome(seeds, spreads, interval, size, total, {"samples": curve.entries})
 
 
-def judged(
-    live: Live, chooser: Chooser, included: int, seeds: Ints, curve: Curve
-) -> tuple[Outcome, Floats | None]:
-    """The outcome, and upper bounds on the best spread by number of seeds if the method has any."""
-    count = len(seeds) - included
-    outcome = outcome_of(live, seeds, curve)
-    outcome.details |= chooser.details(count)
-    if not isinstance(chooser, Greedy) or chooser.samples.spec.plan.kind not in _RR_SETS:
-        return outcome, None
-    most = most_spread(chooser.ceilings(count), chooser.entries, live.size)
-    if len(seeds):
-        outcome.guarantee = curve.guarantee(len(seeds), float(most[-1]))
-    return outcome, most
+def by_rr_sets(chooser: Chooser) -> Greedy | None:
+    """The chooser, if its own samples can bound the best spread."""
+    bounding = isinstance(chooser, Greedy) and chooser.samples.spec.plan.kind in _RR_SETS
+    return chooser if bounding and isinstance(chooser, Greedy) else None
+
+
+def scale_of(live: Live, candidates: Candidates) -> Scale:
+    total = live.audience.total
+    unit = candidates.samples.unit or max(total, 1) / max(candidates.entries, 1)
+    return Scale(unit, candidates.heaviest, total)
+
+
+def guarantee(
+    live: Live, candidates: Candidates, curve: Curve, count: int, most_covered: float
+) -> float | None:
+    """For the first `count` seeds of a curve, where no rival set covers more than this."""
+    if not count:
+        return None
+    return curve.guarantee(count, scale_of(live, candidates).most_spread(most_covered))

@@ -1,16 +1,21 @@
 """What a selection method is given, and what it gives back."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import msgspec
 
-from ..base.arrays import Bools, Ints
+from ..base.arrays import Bools, Floats, Ints
 from ..base.progress import Progress
 
 
 class Options(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """Base of each method's options, and the options of a method that has none."""
+
+
+def _free(work: int) -> None:
+    return None
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,10 @@ class Problem:
     include: Ints
     """Seeds already signed. A method should count on their reach, and never returns them."""
     progress: Progress
+    costs: Floats | None = None
+    """Each user's price, if prices are to steer the choice. 0 for those who cannot be seeds."""
+    spend: Callable[[int], None] = _free
+    """Told of work, in list items gone through. It may raise CostlyQuery."""
 
 
 class Chooser(ABC):

@@ -1,16 +1,19 @@
 """A pool as a query sees it: the entries rooted in the audience, over all shards.
 
-All figures are integers, so their sums do not depend on how the entries are spread.
+An entry weighs its root's value times its own weight. All figures are integers, so their sums do
+not depend on how the entries are spread.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Bools, Ints, Longs
+from ..base.arrays import Array, Bools, Floats, Ints, Longs, distinct
 from ..base.jit import kernel, lean_kernel
 from ..base.machine import unsigned, unsigned32
 from ..graph.lists import Arena, look_ahead, span
@@ -22,86 +25,193 @@ from ..shards.steps import each
 from ..shards.transport import Shards
 
 _ALL = np.empty(0, np.bool_)
+_NONE = np.empty(0, np.int64)
+# All weights together stay below 2**_SUM_BITS, which floats hold exactly and bounds can subdivide.
+_SUM_BITS, _WEIGHT_BITS = 50, 30
+_BLOCKS_PER_USER = 16
 
 
 class Postings(NamedTuple):
-    """The entries that hold some users: `entries[starts[user, shard]:ends[user, shard]]`."""
+    """The entries that hold some users: `entries[starts[user, part]:ends[user, part]]`."""
 
     starts: Longs
     ends: Longs
     entries: Ints
     steps: NDArray[np.uint8]
     """For walks, the step at which each first meets the user. Otherwise empty."""
+    weights: Longs
+    """Of each of `entries`. Empty if all weigh 1."""
 
 
-class Tally(NamedTuple):
-    """For each seed, the entries that it covers and no seed before it does."""
-
-    hits: Longs
-    scatter: Longs
-    """What that adds to the sum over roots of (entries covered) * (entries not covered)."""
+class Totals(NamedTuple):
+    totals: Longs
+    """The weight that each user covers alone."""
+    offsets: Longs
+    """Where each part's entry numbers start. A part is one tier on one shard."""
     entries: int
+    heaviest: int
+
+
+class _Counted(NamedTuple):
+    """Which entries of a pool count, as a shard is told."""
+
+    spec: Spec
+    roots: Ints | None
+    weights: Longs | None
 
 
 @dataclass(frozen=True)
 class Samples:
+    """Under values the audience is split into tiers, so that the valuable can root more sets."""
+
     shards: Shards
     spec: Spec
     roots: Ints | None
-    """The roots that count, if not all do."""
+    """The roots that count, if not all do or if they have values."""
+    values: Floats | None = None
+    """Of each of `roots`, above 0."""
+    further: tuple["Samples", ...] = ()
+    """The other tiers."""
 
-    def totals(self, worth: Longs | None = None) -> tuple[Longs, Longs, int]:
-        """What each user alone covers; where each shard's entry numbers start; how many count.
+    @property
+    def tiers(self) -> tuple["Samples", ...]:
+        return (self, *self.further)
+
+    @cached_property
+    def unit(self) -> float | None:
+        """The value that a weight of 1 stands for, if there are values."""
+        valued = [(tier.values, tier.spec) for tier in self.tiers if tier.values is not None]
+        if not valued:
+            return None
+        entries = sum(len(values) * spec.width for values, spec in valued)
+        most = max(float(values.max()) / spec.per_root for values, spec in valued)
+        return unit_below(most, min(_WEIGHT_BITS, _SUM_BITS - entries.bit_length()))
+
+    @cached_property
+    def _counted(self) -> list[_Counted]:
+        def weights(tier: Samples) -> Longs | None:
+            if tier.values is None or self.unit is None:
+                return None
+            # Rounded up, so that bounds stay bounds and nobody counts for nothing.
+            return np.ceil(tier.values / self.unit / tier.spec.per_root).astype(np.int64)
+
+        return [_Counted(tier.spec, tier.roots, weights(tier)) for tier in self.tiers]
+
+    def totals(self, worth: Longs | None = None, users: Ints | None = None) -> Totals:
+        """For everyone, or for `users`.
 
         With `worth`, a walk counts `worth[step]` for a user whom it first meets at that step.
         """
-        totals, slots, entries = zip(
-            *each(self.shards, _totals, self.spec, self.roots, worth), strict=True
-        )
+        parts = [
+            p for tier in self._counted for p in each(self.shards, _totals, tier, worth, users)
+        ]
+        totals, slots, entries, heaviest = zip(*parts, strict=True)
         total = totals[0].astype(np.int64)
         for more in totals[1:]:
             total += more
-        return total, np.cumsum((0, *slots)), sum(entries)
+        return Totals(total, np.cumsum((0, *slots)), sum(entries), max(*heaviest, 1))
+
+    def leading(self, depth: int) -> tuple[Ints, int]:
+        """About the `depth` leading users of each part, and the largest total of any other."""
+        parts = [p for tier in self._counted for p in each(self.shards, _leading, tier, depth)]
+        users, floors = zip(*parts, strict=True)
+        return distinct(np.concatenate(users)), sum(floors)
 
     def postings(self, users: Ints, offsets: Longs, steps: bool) -> Postings:
         """`offsets` is from `totals`."""
-        parts = each(self.shards, _postings, self.spec, self.roots, users, offsets, steps)
+        parts = []
+        for index, tier in enumerate(self._counted):
+            own = offsets[index * self.shards.count :]
+            parts += each(self.shards, _postings, tier, users, own, steps)
         sizes = np.array([part[0] for part in parts])
         ends = np.cumsum(sizes).reshape(sizes.shape)
         _, *lists = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         return Postings((ends - sizes).T.copy(), ends.T.copy(), *lists)
 
-    def tally(self, seeds: Ints) -> Tally:
-        parts = each(self.shards, _tally, self.spec, self.roots, seeds)
-        hits, scatter, entries = zip(*parts, strict=True)
-        return Tally(np.sum(hits, axis=0), np.sum(scatter, axis=0), sum(entries))
+
+def unit_below(number: float, bits: int) -> float:
+    """The power of two in which `number` takes this many bits."""
+    return math.ldexp(1.0, max(math.frexp(number)[1] - bits, -1074))
 
 
-def _counting(shard: Shard, spec: Spec, roots: Ints | None) -> tuple[Pool, Bools, int]:
-    """The pool, which of its entries count, and how many."""
-    pool = pool_of(shard, spec)
+def leaders(keys: Array, count: int) -> Ints:
+    """Those with the `count` largest keys above 0, and all who tie with the last of them."""
+    blocks, best = _BLOCKS_PER_USER * count, keys
+    if len(keys) >= 4 * blocks:
+        # The best of each block are far fewer to rank, and hold most of the leaders.
+        best = keys[: len(keys) // blocks * blocks].reshape(-1, blocks).max(axis=0)
+    least = np.partition(best, -count)[-count] if count < len(best) else 0
+    found = np.flatnonzero(keys >= least if least else keys).astype(np.int32)
+    if len(found) > count and best is not keys:
+        found = found[keys[found] >= np.partition(keys[found], -count)[-count]]
+    return found
+
+
+def by_position(shard: Shard, pool: Pool, roots: Ints, weights: Longs) -> tuple[Longs, Ints]:
+    """The weights of a pool's roots by their position there, and the positions that have one."""
+    own = slice(None) if shard.count == 1 else roots % shard.count == shard.number
+    positions = pool.positions[roots[own] // shard.count]
+    placed = np.zeros(len(pool.roots), np.int64)
+    placed[positions] = weights[own]
+    return placed, positions
+
+
+def marking(shard: Shard, pool: Pool, roots: Ints | None) -> tuple[Bools, int]:
+    """Which entries count, or nothing if all do, and how many."""
     if roots is None:
-        return pool, _ALL, pool.count
+        return _ALL, pool.count
     marked = pool.marking(shard.graph.own(roots))
-    return pool, marked, int(np.count_nonzero(marked))
+    return marked, int(np.count_nonzero(marked))
+
+
+class _Weights(NamedTuple):
+    """An entry weighs `roots[entry // width] * own[entry]`. An empty array stands for ones."""
+
+    roots: Longs
+    own: Ints
+    width: int
+
+
+def _weights(shard: Shard, pool: Pool, tier: _Counted) -> tuple[_Weights, Ints | None] | None:
+    """The weights and the positions that count, unless every entry weighs 1."""
+    if tier.weights is None and pool.weights is None:
+        return None
+    own = np.empty(0, np.int32) if pool.weights is None else pool.weights
+    if tier.roots is None:
+        return _Weights(_NONE, own, pool.spec.width), None
+    weights = np.ones(len(tier.roots), np.int64) if tier.weights is None else tier.weights
+    placed, positions = by_position(shard, pool, tier.roots, weights)
+    return _Weights(placed, own, pool.spec.width), positions
 
 
 def _totals(
-    shard: Shard, spec: Spec, roots: Ints | None, worth: Longs | None
-) -> tuple[NDArray[np.uint32] | Longs, int, int]:
-    pool, marked, count = _counting(shard, spec, roots)
-    users = shard.graph.users
-    if roots is None and worth is None:
-        return pool.members.holding.sizes[:users], pool.slots, count
-    if worth is None and spec.plan.kind == WALK:
-        worth = np.ones(spec.plan.depth + 1, np.int64)
-    worth = np.empty(0, np.int64) if worth is None else worth
-    bounds = np.linspace(0, pool.slots, shard.threads + 1, dtype=np.int64).tolist()
-    parts = shard.in_parallel(
-        lambda part: _sum_entries(pool.members.lists.arena, *part, marked, worth, users),
-        pairwise(bounds),
-    )
-    return np.sum(parts, axis=0), pool.slots, count
+    shard: Shard, tier: _Counted, worth: Longs | None, wanted: Ints | None
+) -> tuple[Array, int, int, int]:
+    pool, users = pool_of(shard, tier.spec), shard.graph.users
+    lists, heaviest = pool.members.lists.arena, 1
+    if weighed := _weights(shard, pool, tier):
+        weights, positions = weighed
+        count = pool.count if positions is None else len(pool.entries_at(positions))
+        totals, heaviest = _sum_weights(lists, weights, pool.slots, users)
+    elif tier.roots is None and worth is None:
+        totals, count = pool.totals(), pool.count
+    else:
+        marked, count = marking(shard, pool, tier.roots)
+        if worth is None and tier.spec.plan.kind == WALK:
+            worth = np.ones(tier.spec.plan.depth + 1, np.int64)
+        steps = _NONE if worth is None else worth
+        bounds = np.linspace(0, pool.slots, shard.threads + 1, dtype=np.int64).tolist()
+        parts = shard.in_parallel(
+            lambda part: _sum_entries(lists, *part, marked, steps, users), pairwise(bounds)
+        )
+        totals = sum(parts[1:], parts[0])
+    return totals if wanted is None else totals[wanted], pool.slots, count, heaviest
+
+
+def _leading(shard: Shard, tier: _Counted, depth: int) -> tuple[Ints, int]:
+    totals = _totals(shard, tier, None, None)[0]
+    users = leaders(totals, depth)
+    return users, int(totals[users].min()) - 1 if len(users) >= depth else 0
 
 
 @kernel
@@ -124,19 +234,56 @@ def _sum_entries(
     return totals
 
 
+@kernel
+def _sum_weights(lists: Arena, weights: _Weights, slots: int, users: int) -> tuple[Longs, int]:
+    totals, heaviest = np.zeros(users, np.int64), 0
+    for position in range(slots // weights.width):
+        of_root = weights.roots[position] if len(weights.roots) else 1
+        for entry in range(
+            position * weights.width, (position + 1) * weights.width * (of_root > 0)
+        ):
+            weight = of_root * (weights.own[entry] if len(weights.own) else 1)
+            start, end = span(lists, entry)
+            if weight and start < end:
+                heaviest = max(heaviest, weight)
+                for place in range(start, end):
+                    totals[unsigned32(lists.items[unsigned(place)])] += weight
+    return totals, heaviest
+
+
 def _postings(
-    shard: Shard, spec: Spec, roots: Ints | None, users: Ints, offsets: Longs, with_steps: bool
-) -> tuple[Longs, Ints, NDArray[np.uint8]]:
-    pool, marked, _ = _counting(shard, spec, roots)
+    shard: Shard, tier: _Counted, users: Ints, offsets: Longs, with_steps: bool
+) -> tuple[Longs, Ints, NDArray[np.uint8], Longs]:
+    pool, weights = pool_of(shard, tier.spec), _NONE
     sizes, entries, _ = pool.members.holding.read(users)
-    if roots is not None:
-        entries = entries[: _keep_marked(sizes, entries, marked)]
+    if weighed := _weights(shard, pool, tier):
+        weights = np.empty(len(entries), np.int64)
+        kept = _keep_weighty(sizes, entries, weighed[0], weights)
+        entries, weights = entries[:kept], weights[:kept]
+    elif tier.roots is not None:
+        entries = entries[: _keep_marked(sizes, entries, marking(shard, pool, tier.roots)[0])]
     steps = np.empty(len(entries) if with_steps else 0, np.uint8)
     if with_steps:
         _first_steps(pool.members.lists.arena, users, sizes, entries, steps)
-    if shard.number:
+    if offsets[shard.number]:
         entries += offsets[shard.number]
-    return sizes, entries, steps
+    return sizes, entries, steps, weights
+
+
+@lean_kernel
+def _keep_weighty(sizes: Longs, entries: Ints, weights: _Weights, found: Longs) -> int:
+    source = kept = 0
+    for index in range(len(sizes)):
+        before = kept
+        for entry in entries[source : source + sizes[index]]:
+            weight = weights.own[unsigned32(entry)] if len(weights.own) else 1
+            if len(weights.roots):
+                weight *= weights.roots[unsigned32(entry) // unsigned32(weights.width)]
+            entries[unsigned(kept)], found[unsigned(kept)] = entry, weight
+            kept += weight > 0
+        source += sizes[index]
+        sizes[index] = kept - before
+    return kept
 
 
 @lean_kernel
@@ -166,26 +313,3 @@ def _first_steps(
                 step += 1
             steps[place] = step
         first += sizes[index]
-
-
-def _tally(shard: Shard, spec: Spec, roots: Ints | None, seeds: Ints) -> Tally:
-    pool, marked, count = _counting(shard, spec, roots)
-    uncovered = np.ones(pool.slots, np.bool_) if roots is None else marked
-    return Tally(*_cover(pool.members.holding.arena, seeds, uncovered, spec.width), count)
-
-
-@kernel
-def _cover(holding: Arena, seeds: Ints, uncovered: Bools, width: int) -> tuple[Longs, Longs]:
-    hits, scatter = np.zeros(len(seeds), np.int64), np.zeros(len(seeds), np.int64)
-    covered_at_root = np.zeros(len(uncovered) // width, np.int32)
-    for index in range(len(seeds)):
-        start, end = span(holding, seeds[index])
-        for place in range(start, end):
-            entry = unsigned32(holding.items[unsigned(place)])
-            if uncovered[entry]:
-                uncovered[entry] = False
-                root = entry // unsigned32(width)
-                hits[index] += 1
-                scatter[index] += width - 2 * covered_at_root[root] - 1
-                covered_at_root[root] += 1
-    return hits, scatter

@@ -13,7 +13,17 @@ from ..model.queries import CoverQuery, SeedsQuery
 # A name stands in URLs, Kafka keys and logs, so it holds nothing that needs escaping there.
 _NAME = re.compile(r"\w[\w.-]{0,127}")
 
-Reason = Literal["defined", "seed_removed", "target_missed", "better_set", "blocked", "resumed"]
+Reason = Literal[
+    "defined",
+    "seed_removed",
+    "seed_ineligible",
+    "over_budget",
+    "target_missed",
+    "better_set",
+    "blocked",
+    "resumed",
+    "restored",
+]
 
 
 class WatchSpec(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
@@ -28,6 +38,9 @@ class WatchSpec(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
         if (self.seeds is None) == (self.cover is None):
             raise InputError("give either seeds or cover", "seeds")
         check_range(self.min_gain, 0, 1e6, "min_gain")
+        if self.query.min_version is not None:
+            field = f"{'seeds' if self.seeds else 'cover'}.min_version"
+            raise InputError("has no meaning for a watch, which follows every version", field)
 
     @property
     def query(self) -> SeedsQuery | CoverQuery:
@@ -60,7 +73,10 @@ class WatchChange(msgspec.Struct, frozen=True, kw_only=True):
 
     watch: str
     sequence: int
-    """1 for the first change under this name, and one more for each after it."""
+    """1 for the first change under this name, and one more for each after it.
+
+    It leaps ahead when the service starts on a restored backup.
+    """
     reason: Reason
     joined: list[str]
     left: list[str]

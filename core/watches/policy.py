@@ -8,6 +8,10 @@ from msgspec.structs import replace
 
 from ..base import limits
 from ..base.errors import InputError
+from ..engine import filters
+from ..engine.asking import total_cost
+from ..engine.solve import share_of
+from ..graph.directory import Directory
 from ..methods.registry import lookup
 from ..model.answers import Answer, CoverAnswer
 from ..model.queries import CoverQuery, Query, SeedsQuery, SpreadQuery
@@ -18,6 +22,7 @@ _Selection = TypeVar("_Selection", SeedsQuery, CoverQuery)
 # very edge would swap again at the next event.
 _CLOSED = 0.25
 _SCORING_OPTIONS = ("hops", "samples")
+_SCOPE = ("region", "audience", "value", "cost")
 _NOTHING = 1e-300
 _ROUNDING = 1e-9
 
@@ -27,6 +32,9 @@ class View(Protocol):
 
     @property
     def version(self) -> int: ...
+
+    @property
+    def directory(self) -> Directory: ...
 
     def query(self, query: Query) -> Answer: ...
 
@@ -55,36 +63,60 @@ def choose(view: View, spec: WatchSpec) -> Verdict:
 
 
 def review(view: View, spec: WatchSpec, held: WatchAnswer) -> Verdict:
-    """Look at a watch. Seeds go only if one was removed, the target is missed or a fresh set wins.
+    """Look at a watch. Seeds go only if they no longer serve, or a fresh set wins.
 
-    If the query has no answer now, the seeds who still exist stay and the verdict says why.
+    If the query has no answer now, the seeds who may still be seeds stay and the verdict says why.
     """
-    kept = [seed for seed in held.seeds if view.has_user(seed)]
-    removed = len(kept) < len(held.seeds)
-    reason: Reason | None = "seed_removed" if removed else None
+    present = [seed for seed in held.seeds if view.has_user(seed)]
+    kept = eligible(view.directory, spec.query, present)
+    lost = len(kept) < len(held.seeds)
+    reason: Reason | None = None
+    if lost:
+        reason = "seed_removed" if len(present) < len(held.seeds) else "seed_ineligible"
     current = problem = None
     try:
         current = answer = _score(view, spec, kept)
         if spec.cover is not None:
             answer = _review_cover(view, spec, _possible(view, spec.cover), current)
         elif spec.seeds is not None:
-            answer = _review_seeds(view, spec, _possible(view, spec.seeds), current)
+            answer = _review_seeds(view, spec, _possible(view, spec.seeds), current, lost)
     except InputError as error:
         problem = str(error)
         answer = current = current or _unscored(view, held, kept)
     if set(answer.seeds) == set(kept):
         answer = current
+    elif reason is None and over_budget(spec, current.cost):
+        reason = "over_budget"
     elif reason is None:
         reason = "target_missed" if current.met is False else "better_set"
-    return Verdict(answer, held.spread if removed else current.spread, reason, problem)
+    return Verdict(answer, held.spread if lost else current.spread, reason, problem)
+
+
+def eligible(directory: Directory, query: SeedsQuery | CoverQuery, seeds: list[str]) -> list[str]:
+    """Those of these users whose attributes still let them be seeds."""
+    where, signed = query.candidates_where, set(query.include)
+    priced = map(str, filters.priced(directory, [*seeds], query.cost))
+    return [s for s in priced if not where or s in signed or filters.meets(directory, s, where)]
+
+
+def over_budget(spec: WatchSpec, cost: float | None) -> bool:
+    budget = spec.seeds.budget if spec.seeds else None
+    return budget is not None and cost is not None and cost > budget
 
 
 def _review_seeds(
-    view: View, spec: WatchSpec, query: SeedsQuery, current: WatchAnswer
+    view: View, spec: WatchSpec, query: SeedsQuery, current: WatchAnswer, lost: bool
 ) -> WatchAnswer:
     fresh = _score(view, spec, view.query(query).seeds)
-    if len(current.seeds) < len(fresh.seeds) or not set(query.include) <= set(current.seeds):
-        signed = list(dict.fromkeys([*query.include, *current.seeds]))[: query.k]
+    unsigned = not set(query.include) <= set(current.seeds)
+    short = len(current.seeds) < len(fresh.seeds)
+    signed = list(dict.fromkeys([*query.include, *current.seeds]))[: query.k]
+    if query.budget is not None:
+        # Money left over is no gap to fill, or every small cut in a price would add a seed.
+        short = lost or not current.seeds
+        if unsigned or over_budget(spec, current.cost):
+            short, signed = True, _affordable(view, query, current)
+    if short or unsigned:
         current = _score(view, spec, view.query(replace(query, include=signed)).seeds)
     noise = math.hypot(_half_width(fresh), _half_width(current))
     tolerated = (fresh.spread - noise) / (1 + spec.min_gain)
@@ -92,15 +124,25 @@ def _review_seeds(
     if current.spread >= tolerated or not strangers:
         return current
     goal = tolerated + _CLOSED * (fresh.spread - tolerated)
-    size = len(current.seeds)
-    wider = replace(query, k=min(size + strangers, limits.K), include=current.seeds)
-    newcomers = _without(view.query(wider).seeds, current.seeds)
+    newcomers = _without(fresh.seeds, current.seeds)
+    if query.budget is None:
+        size = min(len(current.seeds) + strangers, limits.K)
+        wider = view.query(replace(query, k=size, include=current.seeds))
+        newcomers = _without(wider.seeds, current.seeds)
 
     def attempt(count: int) -> WatchAnswer | None:
         answer = _score(view, spec, _swap_in(view, query, newcomers[:count], current).seeds)
         return answer if answer.spread >= goal else None
 
     return _fewest(attempt, 1, min(strangers, len(newcomers) + 1)) or fresh
+
+
+def _affordable(view: View, query: SeedsQuery, current: Answer) -> list[str | int]:
+    """The best of the current seeds that the budget still buys."""
+    assert query.budget is not None
+    if not query.include and min(current.costs or [math.inf]) > query.budget:
+        return []
+    return _swap_in(view, query, [], current).seeds
 
 
 def _review_cover(
@@ -111,20 +153,20 @@ def _review_cover(
         current = _score(view, spec, view.query(replace(query, include=signed)).seeds)
     assert current.target is not None
     # A fresh set must reach past the target by the noise, or luck alone could make it smaller.
-    padded = min(current.target + _half_width(current), current.audience)
+    padded = min(current.target + _half_width(current), _total(current))
     if not current.met or not padded:
         return current
     fresh = view.query(replace(query, target=padded, fraction=None))
     assert isinstance(fresh, CoverAnswer)
-    if not fresh.met or len(current.seeds) <= len(fresh.seeds) * (1 + spec.min_gain):
+    if not fresh.met or _outlay(current) <= _outlay(fresh) * (1 + spec.min_gain):
         return current
-    most = len(fresh.seeds) * (1 + (1 - _CLOSED) * spec.min_gain)
+    most = _outlay(fresh) * (1 + (1 - _CLOSED) * spec.min_gain)
     newcomers = _without(fresh.seeds, current.seeds)
 
     def attempt(count: int) -> WatchAnswer | None:
         found = _swap_in(view, query, newcomers[:count], current)
         assert isinstance(found, CoverAnswer)
-        return _score(view, spec, found.seeds) if found.met and len(found.seeds) <= most else None
+        return _score(view, spec, found.seeds) if found.met and _outlay(found) <= most else None
 
     answer = _fewest(attempt, 0, len(newcomers)) or _score(view, spec, fresh.seeds)
     return answer if answer.met else current
@@ -158,7 +200,7 @@ def _score(view: View, spec: WatchSpec, seeds: list[str]) -> WatchAnswer:
     """Every set is scored this one way, so that no two looks at one version disagree."""
     query = spec.query
     options = {name: value for name, value in query.options.items() if name in _SCORING_OPTIONS}
-    scope: dict[str, Any] = {"region": query.region, "options": options}
+    scope: dict[str, Any] = {name: getattr(query, name) for name in _SCOPE} | {"options": options}
     if isinstance(query, SeedsQuery):
         scored = view.query(SpreadQuery(seeds=list(seeds), **scope))
         target = None
@@ -166,7 +208,7 @@ def _score(view: View, spec: WatchSpec, seeds: list[str]) -> WatchAnswer:
         # `cover` has finer samples than `spread`, and a set that only just meets its target must
         # be judged on those. This one has nobody to choose and nothing to reach, so it only scores.
         scored = view.query(CoverQuery(fraction=_NOTHING, include=[*seeds], candidates=[], **scope))
-        target = query.target or round((query.fraction or 0) * scored.audience, 9)
+        target = query.target or share_of(_total(scored), query.fraction or 0)
     fields = {name: getattr(scored, name) for name in Answer.__struct_fields__}
     fields |= {"method": query.method, "guarantee": None}
     met = None if target is None else scored.spread >= target * (1 - _ROUNDING)
@@ -174,8 +216,11 @@ def _score(view: View, spec: WatchSpec, seeds: list[str]) -> WatchAnswer:
 
 
 def _unscored(view: View, held: WatchAnswer, kept: list[str]) -> WatchAnswer:
-    """The seeds of a watch whose region has nobody left to reach."""
+    """The seeds of a watch that cannot be scored, as when it has nobody left to reach."""
     places = dict(zip(held.seeds, held.places, strict=True))
+    costs = None
+    if held.costs is not None:
+        costs = [cost for seed, cost in zip(held.seeds, held.costs, strict=True) if seed in kept]
     return replace(
         held,
         seeds=kept,
@@ -184,14 +229,33 @@ def _unscored(view: View, held: WatchAnswer, kept: list[str]) -> WatchAnswer:
         spread=0.0,
         interval=(0.0, 0.0),
         audience=0,
+        audience_value=held.audience_value and 0.0,
+        cost=None if costs is None else total_cost(costs),
+        costs=costs,
         version=view.version,
         met=None if held.met is None else False,
     )
 
 
 def _possible(view: View, query: _Selection) -> _Selection:
-    """The query without those of its `include` who have left the network."""
-    return replace(query, include=[user for user in query.include if view.has_user(str(user))])
+    """The query without users who have left or lost their price, and with the quickest bounds."""
+    include = [user for user in query.include if view.has_user(str(user))]
+    candidates, options = query.candidates, query.options
+    if query.cost is not None:
+        include = filters.priced(view.directory, include, query.cost)
+        candidates = candidates and filters.priced(view.directory, candidates, query.cost)
+    if query.method == "rr":
+        options = options | {"bound_rounds": 1}
+    return replace(query, include=include, candidates=candidates, options=options)
+
+
+def _outlay(answer: Answer) -> float:
+    """What `cover` keeps low."""
+    return len(answer.seeds) if answer.cost is None else answer.cost
+
+
+def _total(answer: Answer) -> float:
+    return answer.audience if answer.audience_value is None else answer.audience_value
 
 
 def _without(users: list[str], others: list[str]) -> list[str]:

@@ -7,52 +7,62 @@ they were, so the difference between two spot checks is sharp.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Ints
-from ..base.errors import EmptyRegionError
+from ..base.errors import InputError
+from ..engine.asking import Asking, total_cost
 from ..engine.engine import Engine
-from ..geometry.specs import parse_region
 from ..selection import sizing
 from ..selection.estimates import Curve
-from ..selection.live import Live, SampleOptions, Scope
+from ..selection.live import Live, Scope
 from ..shards.steps import colocated
 from ..shards.transport import Shards
 from .model import Watch
+from .policy import eligible, over_budget
 
 # Whatever `min_gain` is, smaller moves than this wait for the next routine review.
 _LEAST_MOVE = 0.01
+# Audiences and values go to the shard as arrays over all users.
+_BYTES_PER_CALL = 2**24
+
+_Asked = tuple[Scope | None, Ints, float | None]
 
 
 class SpotCheck(NamedTuple):
     """A watch's seeds by the resident samples."""
 
     seeds: int
-    """How many of them are still in the network."""
+    """How many of them are still in the network, and may be seeds."""
     spread: float
-    audience: int
+    audience: float
+    """Its size, or its value. 0 if the watch cannot be scored."""
+    cost: float | None = None
 
 
 def spot_check(engine: Engine, watches: Sequence[Watch]) -> list[SpotCheck]:
-    """One for each watch. With a single shard, all take one call."""
-    numbers, asked = engine.directory.numbers, []
-    for watch in watches:
-        region = watch.query.region
-        scope = Scope(
-            settings=engine.settings,
-            sizing=engine.sizing,
-            users=len(engine.directory.users),
-            region=None if region is None else parse_region(region),
-            region_key=b"",
-            options=SampleOptions(),
-            covering=False,
-            quick=True,
-        )
-        seeds = [numbers[seed] for seed in watch.answer.seeds if seed in numbers]
-        asked.append((scope, np.array(seeds, np.int32)))
-    return colocated(engine.shards, _checks, asked)
+    """One for each watch. With a single shard, many take one call."""
+    numbers, checks = engine.directory.numbers, []
+    asked: list[_Asked] = []
+    size = 0
+    for place, watch in enumerate(watches, 1):
+        present = [seed for seed in watch.answer.seeds if seed in numbers]
+        kept = eligible(engine.directory, watch.query, present)
+        seeds = np.array([numbers[seed] for seed in kept], np.int32)
+        asking = Asking(engine, watch.query)
+        try:
+            scope, costs = asking.scope(quick=True), asking.costs(seeds)
+            asked.append((scope, seeds, None if costs is None else total_cost(costs)))
+            size += sum(part.nbytes for part in scope if isinstance(part, np.ndarray))
+        except InputError:
+            asked.append((None, seeds, None))
+        if size > _BYTES_PER_CALL or place == len(watches):
+            checks += colocated(engine.shards, _checks, asked)
+            asked, size = [], 0
+    return checks
 
 
 def urgency(watch: Watch, reviewed: SpotCheck | None, now: SpotCheck) -> float:
@@ -62,13 +72,17 @@ def urgency(watch: Watch, reviewed: SpotCheck | None, now: SpotCheck) -> float:
     """
     if now.seeds < len(watch.answer.seeds):
         return math.inf
+    if watch.problem is None and over_budget(watch, now.cost):
+        return math.inf
     if reviewed is None:
         return 1
     move = now.spread - reviewed.spread
-    growth = abs(now.audience - reviewed.audience) / max(reviewed.audience, 1)
+    growth = abs(now.audience - reviewed.audience) / (reviewed.audience or 1)
+    # A price counts like the audience: either can make another set better, or end a problem.
+    growth = max(growth, abs((now.cost or 0) - (reviewed.cost or 0)) / (reviewed.cost or 1))
     if watch.problem is not None:
         return growth
-    change = max(abs(move) / max(reviewed.spread, 1), growth)
+    change = max(abs(move) / (reviewed.spread or 1), growth)
     if watch.cover is not None and watch.answer.met:
         target = watch.cover.target or (watch.cover.fraction or 0) * now.audience
         if min(watch.answer.spread + move, now.audience) < target:
@@ -76,15 +90,16 @@ def urgency(watch: Watch, reviewed: SpotCheck | None, now: SpotCheck) -> float:
     return change if change > max(watch.min_gain / 2, _LEAST_MOVE) or not now.audience else 0
 
 
-def _checks(shards: Shards, asked: list[tuple[Scope, Ints]]) -> list[SpotCheck]:
+def _checks(shards: Shards, asked: list[_Asked]) -> list[SpotCheck]:
     checks = []
-    for scope, seeds in asked:
-        try:
-            live = Live(shards, scope)
-        except EmptyRegionError:
-            checks.append(SpotCheck(len(seeds), 0.0, 0))
-            continue
-        samples = live.resident(sizing.spec(scope.settings, sizing.SCORING, scope.sizing.per_user))
-        curve = Curve(samples, seeds, live.audience, live.size)
-        checks.append(SpotCheck(len(seeds), float(curve.spread[-1]), live.size))
+    for scope, seeds, cost in asked:
+        spread = total = 0.0
+        with suppress(InputError):
+            if scope is not None:
+                live = Live(shards, scope)
+                curve = Curve(
+                    live.resident(live.resident_spec(sizing.SCORING)), seeds, live.audience
+                )
+                spread, total = float(curve.spread[-1]), live.audience.total
+        checks.append(SpotCheck(len(seeds), spread, total, cost))
     return checks

@@ -10,7 +10,16 @@ import click
 from ...notes import printable, say
 from ..flags.files import LIST_FLAGS, list_reading
 from ..flags.groups import Group, Values, command, flag, pick, refuse, section
-from ..flags.queries import CONSTRAINTS, METHOD, OPTIONS, REGION, TARGET, K
+from ..flags.queries import (
+    BUDGET,
+    CHOOSING_CAMPAIGN,
+    CONSTRAINTS,
+    METHOD,
+    OPTIONS,
+    REGION,
+    TARGET,
+    K,
+)
 from ..output import JSON, print_answer, print_json
 from ..source import SERVICE
 from ..terminal import print_table
@@ -22,14 +31,27 @@ if TYPE_CHECKING:
 _REASONS = {
     "defined": "the watch was defined",
     "seed_removed": "a seed was removed",
+    "seed_ineligible": "a seed lost their price or no longer matches",
+    "over_budget": "the seeds cost more than the budget",
     "target_missed": "the target was no longer met",
     "better_set": "a better set was found",
     "blocked": "it cannot be answered now",
     "resumed": "it can be answered again",
+    "restored": "the service started on a restored backup",
 }
 _NAMES_SHOWN = 8
 _MIN_GAIN = flag("--min-gain", type=float, help="How much better new seeds must be (default 0.05).")
-_QUERY = (K, *TARGET.flags, METHOD, *OPTIONS.flags, _MIN_GAIN, *REGION.flags, *CONSTRAINTS.flags)
+_QUERY = (
+    K,
+    BUDGET,
+    *TARGET.flags,
+    METHOD,
+    *OPTIONS.flags,
+    _MIN_GAIN,
+    *REGION.flags,
+    *CONSTRAINTS.flags,
+    *CHOOSING_CAMPAIGN.flags,
+)
 _FOLLOWING = section(
     "Following",
     flag("--after", type=click.IntRange(0), metavar="SEQUENCE", help="Start after this change."),
@@ -58,8 +80,8 @@ def watch(
 ) -> None:
     """Follow a standing query as its seeds change.
 
-    With -k, --target or --fraction the watch NAME is first created or replaced. Without a NAME the
-    watches are listed. --json prints the watch and then each change, one a line.
+    With -k, --budget, --target or --fraction the watch NAME is first created or replaced. Without
+    a NAME the watches are listed. --json prints the watch and then each change, one a line.
 
     \b
     seedstream watch launch --url http://127.0.0.1:8642 -k 20 --circle 40.74,-73.99,5
@@ -126,12 +148,15 @@ def _follow(
 
 def _definition(query: Values) -> Values:
     target = pick(query, TARGET.flags)
-    if ("k" in query) == bool(target):
-        raise click.UsageError("to define a watch, give either -k, or --target or --fraction")
+    if ("k" in query or "budget" in query) == bool(target):
+        raise click.UsageError(
+            "to define a watch, give either -k or --budget, or --target or --fraction"
+        )
     fields: dict[str, Any] = {
-        **pick(query, (K, METHOD)),
+        **pick(query, (K, BUDGET, METHOD)),
         **target,
         **CONSTRAINTS.build(pick(query, CONSTRAINTS.flags)),
+        **CHOOSING_CAMPAIGN.build(pick(query, CHOOSING_CAMPAIGN.flags)),
         **{group.keyword: group.build(pick(query, group.flags)) for group in (OPTIONS, REGION)},
     }
     return {"cover" if target else "seeds": fields, "min_gain": query.get("min_gain")}

@@ -5,12 +5,14 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ...base.arrays import Ints, distinct
+from ...base.arrays import Bools, Ints, distinct
 from ...base.errors import CostlyQuery, InputError
 from ...indexes.trees import resident, survey
 from ...indexes.trees.forest import USER, Branches, plant
+from ...indexes.trees.part import Survey
 from ...selection.live import Live
 from ...selection.problem import Chooser, Problem
+from ...shards.shard import Shard
 from ...shards.steps import each
 from . import greedy
 from .greedy import CHOSEN, EVALUATIONS, EXHAUSTED, NEEDS_CANDIDATES, REACHED
@@ -32,7 +34,7 @@ class _TreeChooser(Chooser):
 
     def __init__(self, live: Live, problem: Problem) -> None:
         resident.build(live.shards, problem.progress)
-        self._shards, self._region, self._problem = live.shards, live.region, problem
+        self._shards, self._audience, self._problem = live.shards, live.scope.audience, problem
         self._linear = live.settings.model == "lt"
         self._picks = greedy.no_picks(len(problem.allowed))
         self._exhausted = False
@@ -66,7 +68,11 @@ class _TreeChooser(Chooser):
 
     def _all_candidates(self) -> Ints:
         """The allowed influencers of the audience: the paper's set C."""
-        found = each(self._shards, survey.open_by_trees, self._region, self._problem.allowed)
+        audience, allowed = self._audience, self._problem.allowed
+        if isinstance(audience, np.ndarray):
+            found = each(self._shards, _open_at, audience, allowed)
+        else:
+            found = each(self._shards, survey.open_by_trees, audience, allowed)
         return distinct(np.concatenate(found))
 
     def _fetch(self, candidates: Ints) -> None:
@@ -124,9 +130,11 @@ class LazyChooser(_TreeChooser):
 
     def __init__(self, live: Live, problem: Problem, *, use_bounds: bool, use_cells: bool) -> None:
         super().__init__(live, problem)
-        self._use_bounds, self._use_cells = use_bounds, use_cells
-        if use_cells:
-            each(live.shards, survey.open_by_cells, live.region, problem.allowed)
+        self._use_bounds, self._use_cells = use_bounds, False
+        # Cells say nothing of an audience that is not a region.
+        if use_cells and not isinstance(self._audience, np.ndarray):
+            self._use_cells = True
+            each(live.shards, survey.open_by_cells, self._audience, problem.allowed)
         else:
             self._picks.totals[EVALUATIONS] = len(self._all_candidates())
         self._candidates = np.empty(0, np.int32)
@@ -154,3 +162,13 @@ class LazyChooser(_TreeChooser):
             if outcome != NEEDS_CANDIDATES:
                 return
             self._fetch_more()
+
+
+def _open_at(shard: Shard, audience: Ints, allowed: Bools) -> Ints:
+    """Begin a query for any set of users. Returns all their allowed influencers."""
+    part, roots = resident.part_of(shard), shard.graph.own(audience) // shard.count
+    counted = np.zeros(len(shard.present), np.bool_)
+    counted[roots] = True
+    ranking = part.tally.of_trees(part.trees.lists.arena, roots)
+    part.survey = Survey(counted, allowed, [ranking])
+    return ranking.users[allowed[ranking.users]]

@@ -27,7 +27,8 @@ def test_the_table_says_what_was_found(cli, hubs):
         ["1", "b", "7.00", "7.00"],
         ["2", "c", "4.00", "11.00", "-33.5000,", "151.2500"],
     ]
-    assert "The target of 12 is NOT met" in lines[-3] + lines[-2]
+    assert "The target of 12 is NOT met" in lines[-4]
+    assert lines[-2].startswith("Probabilities are assumed")
 
 
 def test_every_kind_of_region(cli, hubs, tmp_path):

@@ -44,7 +44,7 @@ def test_a_spot_check_tells_what_matters_and_leaves_no_samples_behind(fields, ev
         answer = policy.choose(view, spec).answer
     watch = Watch(name="w", sequence=1, answer=answer, seeds=spec.seeds, cover=spec.cover)
     (before,) = spot_check(engine, [watch])
-    assert before == (1, pytest.approx(100), 110)
+    assert before == (1, pytest.approx(100), 110, None)
     engine.apply(parse_events(events))
     assert (urgency(watch, before, *spot_check(engine, [watch])) > 0) == expected
     assert set(upkeep.held(engine.shards)) == resident

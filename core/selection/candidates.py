@@ -1,0 +1,141 @@
+"""The users whose entries a query has fetched from the shards, and a bound on all the others.
+
+What a user covers alone bounds all their later gains. So only the leading users' entries are
+fetched, and more only while someone unseen could still win. Who is fetched never depends on the
+number of shards.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints, Longs
+from .problem import Problem
+from .samples import Postings, Samples, leaders
+
+# Below this many users, sending every total costs less than the calls that would avoid it.
+SPARSE_FROM = 2**16
+# A user whose total leads need not lead on every shard, so shards name this many times as many.
+_DEPTH = 4
+
+
+class Candidates:
+    """By position: first those included, then the others as they were fetched.
+
+    `worth` gives a walk's value by the step at which it first meets a seed.
+    """
+
+    def __init__(self, samples: Samples, problem: Problem, worth: Longs | None = None) -> None:
+        self.samples, self.problem = samples, problem
+        self.worth = np.empty(0, np.int64) if worth is None else worth
+        self.included = len(problem.include)
+        sparse = (
+            samples.shards.count > 1
+            and len(problem.allowed) >= SPARSE_FROM
+            and samples.roots is None
+            and worth is None
+            and problem.costs is None
+        )
+        found = samples.totals(worth, problem.include if sparse else None)
+        totals, self._offsets, self.entries, self.heaviest = found
+        self._all = None if sparse else totals
+        self._unseen = problem.allowed.copy() if sparse else totals * problem.allowed
+        """Each one's total, or if the shards keep those, whether they could have one."""
+        self._most = math.inf
+        self.users = problem.include
+        self.totals = totals if sparse else totals[problem.include]
+        self._postings: Postings | None = None
+        self.slots = int(self._offsets[-1])
+
+    @property
+    def postings(self) -> Postings:
+        if self._postings is None:
+            self._add(self.users[:0], self.totals[:0])
+        assert self._postings is not None
+        return self._postings
+
+    @property
+    def costs(self) -> Floats:
+        """By position; zeros if prices do not matter."""
+        costs = self.problem.costs
+        return np.zeros(len(self.users)) if costs is None else costs[self.users]
+
+    def all_totals(self) -> Longs:
+        """By user number."""
+        if self._all is None:
+            self._all = self.samples.totals().totals
+        return self._all
+
+    def fetch(self, count: int, surcharge: float | None, money: float = math.inf) -> float:
+        """Fetch the next `count` by total over price, of those whom `money` buys.
+
+        A price is the cost plus `surcharge`, or 1 if that is None. Returns at least the largest
+        such ratio of anyone left.
+        """
+        costs = self.problem.costs
+        if surcharge is None or costs is None:
+            if count:
+                users, totals = self._leaders(count)
+                self._most = int(totals.min()) - 1 if len(users) >= count else 0
+                self._add_in_order(users, totals, totals)
+            return self._most
+        self.problem.spend(2 * len(costs))
+        ratios = self._unseen / (costs + surcharge)
+        if money < math.inf:
+            ratios *= costs <= money
+        if count:
+            users = leaders(ratios, count)
+            self._add_in_order(users, self._unseen[users], ratios[users])
+            ratios[users] = 0
+        return float(ratios.max(initial=0))
+
+    def unseen(self) -> tuple[Ints, Longs]:
+        """The allowed users who cover something and are not fetched, with their totals."""
+        users = np.flatnonzero(self._unseen).astype(np.int32)
+        return users, self.all_totals()[users]
+
+    def fetch_these(self, users: Ints) -> None:
+        """Fetch some of the unseen."""
+        self._add(users, self.all_totals()[users])
+
+    def _leaders(self, count: int) -> tuple[Ints, Longs]:
+        if self._unseen.dtype != np.bool_:
+            users = leaders(self._unseen, count)
+            return users, self._unseen[users]
+        depth = _DEPTH * (count + len(self.users))
+        if np.count_nonzero(self._unseen) <= depth:
+            depth = 0
+        while True:
+            if depth:
+                named, rest = self.samples.leading(depth)
+            else:
+                named, rest = np.flatnonzero(self._unseen).astype(np.int32), 0
+            named = named[self._unseen[named]]
+            totals = self.samples.totals(users=named).totals
+            best = leaders(totals, count)
+            if not rest or (len(best) >= count and totals[best].min() > rest):
+                return named[best], totals[best]
+            depth *= _DEPTH
+
+    def _add_in_order(self, users: Ints, totals: Longs, keys: Floats | Longs) -> None:
+        order = np.argsort(-keys, kind="stable")
+        self._add(users[order], totals[order])
+
+    def _add(self, users: Ints, totals: Longs) -> None:
+        old = self._postings
+        if old is not None and not len(users):
+            return
+        self._unseen[users] = 0
+        self.users = np.concatenate([self.users, users])
+        self.totals = np.concatenate([self.totals, totals])
+        wanted = self.users if old is None else users
+        new = self.samples.postings(wanted, self._offsets, len(self.worth) > 0)
+        if old is not None:
+            shift = len(old.entries)
+            new = new._replace(starts=new.starts + shift, ends=new.ends + shift)
+            pairs: Iterable[Any] = zip(old, new, strict=True)
+            new = Postings(*map(np.concatenate, pairs))
+        self._postings = new
+        self.problem.spend(len(new.entries))
