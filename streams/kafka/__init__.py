@@ -4,8 +4,10 @@ from ..positions import Positions, StalePositions
 from .committer import Coordinator
 from .errors import KafkaAccessError
 from .ingestion import Ingestion
+from .mapping.spec import parse_mapping
 from .publisher import Publisher
 from .settings import KafkaSettings
+from .wire.topics import ensure_topic
 
 __all__ = [
     "Coordinator",
@@ -15,4 +17,6 @@ __all__ = [
     "Positions",
     "Publisher",
     "StalePositions",
+    "ensure_topic",
+    "parse_mapping",
 ]

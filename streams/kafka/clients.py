@@ -10,6 +10,7 @@ from kafka.net.compat import KafkaNetClient
 
 from ...core.base.errors import SeedstreamError, UnavailableError
 from .errors import KafkaAccessError, RecordTooLargeError
+from .logins import login_options
 from .settings import KafkaSettings
 
 CONNECT_MS = 5_000
@@ -47,6 +48,7 @@ def _connection_log() -> logging.Logger:
 
 def connect(kind: Any, settings: KafkaSettings, **options: Any) -> Any:
     """A connected consumer, producer or admin client, or an error that says why there is none."""
+    options |= login_options(settings)
     library_log = _connection_log()
     failures = _Failures()
     networks = []
@@ -93,9 +95,12 @@ def restating(settings: KafkaSettings) -> Iterator[None]:
 
 def restate(error: BaseException, settings: KafkaSettings) -> SeedstreamError:
     """UnavailableError if waiting may help, else KafkaAccessError."""
+    if isinstance(error, SeedstreamError):
+        return error
     where, cause = f"Kafka at {settings.brokers}", str(error)[:300] or type(error).__name__
     if isinstance(error, errors.SaslAuthenticationFailedError):
-        return KafkaAccessError(f"{where} refused the login of {settings.sasl_username!r}")
+        who = repr(settings.sasl_username) if settings.sasl_username else settings.mechanism
+        return KafkaAccessError(f"{where} refused the login of {who}")
     if isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):
         return RecordTooLargeError(f"{where} refused a record as too large")
     if _UNTRUSTED in cause:

@@ -11,5 +11,13 @@ class RecordTooLargeError(KafkaAccessError):
     """A record is larger than its topic allows."""
 
 
-class LostRecordsError(SeedstreamError):
-    """Records that were never applied are gone from Kafka, so going on would skip them."""
+class StoppedError(SeedstreamError):
+    """Going on would pass over records, so ingestion waits for someone to decide."""
+
+
+class LostRecordsError(StoppedError):
+    """Records are gone from Kafka."""
+
+
+class BreakerError(StoppedError):
+    """Most recent records of a topic were refused."""

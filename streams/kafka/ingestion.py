@@ -7,14 +7,18 @@ import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
+from msgspec.structs import replace
+
 from ...core.base.errors import InputError, SeedstreamError, UnavailableError
 from ..codec import encode_events
 from ..positions import Positions, StalePositions
 from .batch import Batch
-from .committer import Coordinator, commit
+from .breaker import Breaker
+from .committer import Committer, Coordinator
 from .dead_letters import DeadLetters
-from .errors import LostRecordsError
-from .monitor import Monitor
+from .errors import StoppedError
+from .mapping.decoder import Decoder
+from .monitor import Monitor, State
 from .pacing import BatchLimit
 from .reader import Reader
 from .settings import KafkaSettings
@@ -26,6 +30,8 @@ _PACE_SECONDS = 0.025
 _IDLE_SECONDS = 0.1
 # A read that yields fewer records than this has reached the end of the topics.
 _BEHIND_RECORDS = 200
+# A batch that is mostly refused stays open this long, so that the breaker sees a flood whole.
+_DOUBT_SECONDS = 1.0
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.1, 5.0
 
 
@@ -33,16 +39,21 @@ class Ingestion:
     """Applies each record of the topics exactly once, whatever fails and whenever.
 
     Every failure is met in one way: drop what is in hand, wait, ask the coordinator for the stored
-    positions, and read on from there. Only lost records stop it, until it is made again.
+    positions, and read on from there. Only lost records and the breaker stop it, until it is made
+    again.
     """
 
     def __init__(self, settings: KafkaSettings, coordinator: Coordinator) -> None:
         if not settings.topics:
             raise InputError("name at least one topic to read", "topic")
+        for topic in sorted((settings.mapping or {}).keys() - set(settings.topics)):
+            _log.warning("the mapping names topic %r, which is not read", topic)
         self._settings = settings
         self._coordinator = coordinator
         self._monitor = Monitor(settings, coordinator)
         self._dead_letters = DeadLetters(settings)
+        self._decoder = Decoder(settings)
+        self._breaker = Breaker(settings.breaker)
         self._stopping = threading.Event()
         self._limit = BatchLimit()
         self._retry_seconds = _FIRST_RETRY_SECONDS
@@ -60,6 +71,7 @@ class Ingestion:
             done.set()
             monitor.join()
             self._dead_letters.close()
+            self._decoder.close()
 
     def stop(self) -> None:
         """Ask `run` to return. Any thread may call this."""
@@ -72,7 +84,7 @@ class Ingestion:
                 self._stream(stored)
         except StalePositions:
             _log.info("the stored offsets have moved; reading on from them")
-        except LostRecordsError as error:
+        except StoppedError as error:
             self._fail(error)
             self._stopping.wait()
         except Exception as error:
@@ -95,41 +107,50 @@ class Ingestion:
         message = str(error) if foreseen else f"ingestion failed: {error!r}"
         if message != self._failure:
             _log.error("%s", message, exc_info=not foreseen)
-        self._monitor.error = self._failure = message
+        self._failure = message
+        self._monitor.state = State(message, isinstance(error, StoppedError))
 
     def _recover(self, reader: Reader) -> None:
         if self._failure is not None:
             _log.info("ingestion has resumed")
         self._failure, self._retry_seconds = None, _FIRST_RETRY_SECONDS
-        missing = f"waiting for topics that do not exist: {', '.join(reader.missing)}"
-        if reader.missing and missing != self._monitor.error:
-            _log.warning("%s", missing)
-        self._monitor.error = missing if reader.missing else None
+        problem = reader.problem()
+        if problem is not None and problem != self._monitor.state.error:
+            _log.warning("%s", problem)
+        self._monitor.state = State(problem, unreadable=tuple(reader.unreadable()))
 
-    def _stream(self, handed: Positions) -> None:
+    def _stream(self, stored: Positions) -> None:
         """Read and decode one batch in this thread while another thread commits the one before."""
+        committer = Committer(
+            self._coordinator, stored, self._dead_letters, self._breaker, self._monitor.note
+        )
         with (
-            contextlib.closing(Reader(self._settings, handed)) as reader,
-            ThreadPoolExecutor(1) as committer,
+            contextlib.closing(Reader(self._settings, stored)) as reader,
+            ThreadPoolExecutor(1) as thread,
         ):
-            if (found := reader.positions()) != handed:
-                self._commit(Batch(), handed, found)
-                handed = found
+            if (handed := reader.positions()) != replace(stored, refused=0):
+                committer.commit(Batch(), handed)
             batch = Batch()
             applying: Future[None] | None = None
-            opened = next_start = time.monotonic()
+            opened = next_start = trusted = time.monotonic()
             while not self._stopping.is_set():
                 idle = applying is None and not batch.records
-                read = reader.read(batch, self._limit.events, _IDLE_SECONDS if idle else 0)
-                full, now = batch.full(self._limit.events), time.monotonic()
+                most, patience = self._limit.events, _IDLE_SECONDS if idle else 0
+                read = reader.read(batch, most, patience, self._decoder.decode)
+                full, now = batch.full(most), time.monotonic()
                 if applying is not None and applying.done():
                     applying = applying.result()
                     self._recover(reader)
+                if 2 * len(batch.refused) <= len(batch.records):
+                    trusted = now
+                elif self._settings.breaker and now - trusted < _DOUBT_SECONDS:
+                    next_start = now + _PACE_SECONDS
                 if applying is None and (full or now >= next_start):
                     if (reached := reader.positions()) != handed:
                         reader.confirm()
-                        applying = committer.submit(self._commit, batch, handed, reached, full)
-                        batch, handed, next_start = Batch(), reached, now + _PACE_SECONDS
+                        applying = thread.submit(self._commit, committer, batch, reached, full)
+                        batch, handed = Batch(), reached
+                        next_start, trusted = now + _PACE_SECONDS, now
                         continue
                     # A failure that comes with the first records must not look mended meanwhile.
                     if now - opened > 1:
@@ -139,13 +160,8 @@ class Ingestion:
                 elif read < _BEHIND_RECORDS:
                     time.sleep(max(0, next_start - now))
 
-    def _commit(
-        self, batch: Batch, expected: Positions, reached: Positions, full: bool = False
-    ) -> None:
+    def _commit(self, committer: Committer, batch: Batch, reached: Positions, full: bool) -> None:
         events, started = len(batch.events), time.monotonic()
-        commit(batch, expected, reached, self._coordinator, self._dead_letters.write)
-        took = time.monotonic() - started
-        self._monitor.count(dead_letters=len(batch.dead), tombstones=batch.tombstones)
-        self._monitor.stored = reached
+        committer.commit(batch, reached)
         if full and events:
-            self._limit.note(events, took)
+            self._limit.note(events, time.monotonic() - started)

@@ -46,13 +46,20 @@ class Publisher:
         )
 
     def publish(
-        self, topic: str, key: bytes | None, value: bytes, headers: Sequence[tuple[str, bytes]] = ()
+        self,
+        topic: str,
+        key: bytes | None,
+        value: bytes | None,
+        headers: Sequence[tuple[str, bytes]] = (),
+        partition: int | None = None,
+        timestamp: int | None = None,
     ) -> None:
-        """Queue one record."""
+        """Queue one record. By default its key picks the partition, and its time (ms) is now."""
         check_topic(topic, "topic")
         with restating(self._settings):
-            self._unconfirmed.append(self._producer.send(topic, value, key, list(headers)))
-        self._unconfirmed_bytes += len(value)
+            receipt = self._producer.send(topic, value, key, list(headers), partition, timestamp)
+        self._unconfirmed.append(receipt)
+        self._unconfirmed_bytes += len(value or b"")
         if (
             len(self._unconfirmed) >= _UNCONFIRMED_RECORDS
             or self._unconfirmed_bytes >= _UNCONFIRMED_BYTES

@@ -1,4 +1,4 @@
-"""A real Kafka broker on loopback, fetched through Maven, that tests may kill and restart."""
+"""Real Kafka brokers on loopback, fetched through Maven, that tests may kill and restart."""
 
 import base64
 import contextlib
@@ -9,6 +9,7 @@ import socket
 import subprocess
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -17,18 +18,16 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 KAFKA_VERSION = "4.4.0"
 USERNAME, PASSWORD = "reader", "correct-horse-battery"
 
-_POM = f"""<project>
+_DEPENDENCY = (
+    "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version></dependency>"
+)
+_POM = """<project>
 <modelVersion>4.0.0</modelVersion>
-<groupId>seedstream</groupId><artifactId>test-broker</artifactId><version>1</version>
-<dependencies>
-<dependency><groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId>
-<version>{KAFKA_VERSION}</version></dependency>
-<dependency><groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId>
-<version>1.7.36</version></dependency>
-</dependencies>
+<groupId>seedstream</groupId><artifactId>tests</artifactId><version>1</version>
+<dependencies>{}</dependencies>
 </project>"""
 _COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:2.8:copy-dependencies"
-_JAVA = [
+JAVA = [
     "java",
     "-Xmx384m",
     "-XX:+UseSerialGC",
@@ -40,18 +39,25 @@ _JAVA = [
 
 
 def fetch_kafka():
-    """The folder of Kafka's jars, fetched once into the user's cache. Skips without the tools."""
+    """The folder of Kafka's jars."""
+    return fetch_jars(f"kafka-{KAFKA_VERSION}", f"org.apache.kafka:kafka_2.13:{KAFKA_VERSION}")
+
+
+def fetch_jars(name, *packages):
+    """A folder of jars, fetched once into the user's cache. Skips without the tools."""
     if not shutil.which("java"):
         pytest.skip("a Kafka broker needs Java 17 or later")
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    folder = cache / "seedstream-tests" / f"kafka-{KAFKA_VERSION}"
+    folder = cache / "seedstream-tests" / name
     folder.mkdir(parents=True, exist_ok=True)
     with open(folder / "pom.xml", "a") as pom:
         fcntl.flock(pom, fcntl.LOCK_EX)
         if not (folder / "jars").exists():
             if not shutil.which("mvn"):
                 pytest.skip("fetching a Kafka broker needs Maven")
-            (folder / "pom.xml").write_text(_POM)
+            packages = (*packages, "org.slf4j:slf4j-simple:1.7.36")
+            listed = "".join(_DEPENDENCY.format(*package.split(":")) for package in packages)
+            (folder / "pom.xml").write_text(_POM.format(listed))
             _run(["mvn", "-B", "-q", _COPY_JARS, "-DoutputDirectory=partial"], folder)
             (folder / "partial").rename(folder / "jars")
     return folder / "jars"
@@ -62,12 +68,16 @@ def _run(command, folder):
     assert done.returncode == 0, f"{command[0]} failed:\n{done.stdout}{done.stderr}"
 
 
-def _free_ports(count):
+def free_ports(count):
     with contextlib.ExitStack() as stack:
         sockets = [stack.enter_context(socket.socket()) for _ in range(count)]
         for each in sockets:
             each.bind(("127.0.0.1", 0))
         return [each.getsockname()[1] for each in sockets]
+
+
+def _new_id():
+    return base64.urlsafe_b64encode(b"\0" + os.urandom(15)).decode().rstrip("=")
 
 
 class Cluster:
@@ -83,12 +93,17 @@ class Cluster:
         options = {"linger_ms": 5, "batch_size": 2**17, "metrics_enabled": False, **options}
         return KafkaProducer(bootstrap_servers=self.address, **options)
 
-    def topic(self, partitions=1, name=None, **configs):
-        """Create a topic, with a fresh name unless given one. In `configs`, _ stands for a dot."""
+    def topic(self, partitions=1, name=None, replicas=None, **configs):
+        """Create a topic, with a fresh name unless given one. In `configs`, _ stands for a dot.
+
+        `replicas` lists the nodes of each partition, its leader first.
+        """
         name = name or f"test-{uuid.uuid4().hex[:12]}"
         configs = {key.replace("_", "."): str(value) for key, value in configs.items()}
         with self.admin() as admin:
             layout = {"num_partitions": partitions, "configs": configs}
+            if replicas is not None:
+                layout = {"assignments": dict(enumerate(replicas)), "configs": configs}
             admin.create_topics({name: layout}, wait_for_metadata=True)
         return name
 
@@ -99,10 +114,15 @@ class Cluster:
             producer.flush(120)
             assert all(receipt.succeeded() for receipt in receipts)
 
-    def records(self, topic):
-        """Every record that the topic holds now."""
+    def partitions(self, topic):
+        """The leader, replicas and in-sync replicas of each partition."""
         with self.admin() as admin:
             partitions = admin.describe_topics([topic])[0]["partitions"]
+        return sorted(partitions, key=lambda part: part["partition_index"])
+
+    def records(self, topic):
+        """Every record that the topic holds now."""
+        partitions = self.partitions(topic)
         places = [TopicPartition(topic, part["partition_index"]) for part in partitions]
         records = []
         options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 50}
@@ -121,23 +141,25 @@ class Broker(Cluster):
     """One KRaft node. With `secure`, `addresses` also has SSL, SASL_PLAINTEXT and SASL_SSL.
 
     Those take USERNAME and PASSWORD, and `certificate` is the authority to trust. SSL demands a
-    client certificate, for which `certificate` and `key` serve too.
+    client certificate, for which `certificate` and `key` serve too. OAUTHBEARER takes any unsigned
+    token that has a subject and has not expired.
     """
 
-    def __init__(self, folder, secure=False):
+    def __init__(self, folder, secure=False, ports=None, cluster_id=None, settings=None):
+        """The arguments after `secure` are for a node among others."""
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.certificate, self.key = self.folder / "certificate.pem", self.folder / "key.pem"
         self.process = None
-        self._java = [*_JAVA, "-cp", f"{fetch_kafka()}/*"]
+        self._java = [*JAVA, "-cp", f"{fetch_kafka()}/*"]
         names = ["CONTROLLER", "PLAINTEXT"] + ["SSL", "SASL_PLAINTEXT", "SASL_SSL"] * secure
-        ports = _free_ports(len(names))
+        ports = ports or free_ports(len(names))
         self.addresses = {n: f"127.0.0.1:{port}" for n, port in zip(names, ports, strict=True)}
         super().__init__(self.addresses["PLAINTEXT"])
-        settings = self._settings() | (self._security() if secure else {})
+        settings = self._settings() | (self._security() if secure else {}) | (settings or {})
         lines = "".join(f"{name}={value}\n" for name, value in settings.items())
         (self.folder / "server.properties").write_text(lines)
-        cluster_id = base64.urlsafe_b64encode(b"\0" + os.urandom(15)).decode().rstrip("=")
+        cluster_id = cluster_id or _new_id()
         command = ["kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", "server.properties"]
         if secure:
             command += ["--add-scram", f"SCRAM-SHA-512=[name={USERNAME},password={PASSWORD}]"]
@@ -197,6 +219,7 @@ class Broker(Cluster):
             "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
             "log.cleaner.dedupe.buffer.size": 2**21,
+            "log.cleaner.backoff.ms": 200,
             "num.network.threads": 1,
             "num.io.threads": 2,
             # A killed broker can register again only once its session has run out.
@@ -219,7 +242,7 @@ class Broker(Cluster):
             "ssl.truststore.type": "PEM",
             "ssl.truststore.location": self.certificate.name,
             "listener.name.ssl.ssl.client.auth": "required",
-            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512,OAUTHBEARER",
         }
         for listener in "listener.name.sasl_plaintext", "listener.name.sasl_ssl":
             settings[f"{listener}.plain.sasl.jaas.config"] = (
@@ -228,7 +251,47 @@ class Broker(Cluster):
             settings[f"{listener}.scram-sha-512.sasl.jaas.config"] = (
                 f"{modules}.scram.ScramLoginModule required;"
             )
+            settings[f"{listener}.oauthbearer.sasl.jaas.config"] = (
+                f"{modules}.oauthbearer.OAuthBearerLoginModule required;"
+            )
         return settings
+
+
+class Trio(Cluster):
+    """Three nodes, numbered 1 to 3, that create no topic unasked. Any two make a quorum."""
+
+    def __init__(self, folder):
+        ports, cluster_id = free_ports(6), _new_id()
+        shared = {
+            "controller.quorum.voters": ",".join(
+                f"{n}@127.0.0.1:{ports[n - 1]}" for n in (1, 2, 3)
+            ),
+            "offsets.topic.replication.factor": 3,
+            "transaction.state.log.replication.factor": 3,
+            "transaction.state.log.min.isr": 2,
+            "auto.create.topics.enable": "false",
+            "auto.leader.rebalance.enable": "false",
+        }
+
+        def node(number):
+            own, settings = ports[number - 1 :: 3], shared | {"node.id": number}
+            return Broker(Path(folder) / str(number), False, own, cluster_id, settings)
+
+        with ThreadPoolExecutor() as threads:
+            self.nodes = dict(enumerate(threads.map(node, (1, 2, 3)), 1))
+        super().__init__(",".join(each.address for each in self.nodes.values()))
+
+    def start(self, *numbers):
+        """Start these nodes, or else all that are down."""
+        nodes = [self.nodes[number] for number in numbers or self.nodes]
+        down = [node for node in nodes if node.process is None or node.process.poll() is not None]
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(Broker.start, down))
+
+    def kill(self, *numbers):
+        """SIGKILL these nodes, or else all."""
+        for number in numbers or self.nodes:
+            self.nodes[number].kill()
 
 
 @pytest.fixture(scope="session")

@@ -21,8 +21,8 @@ def user(name):
 class LocalCoordinator:
     """`before` and `after` are called around each commit, and may raise or block."""
 
-    def __init__(self, folder):
-        self.engine = Engine.create(Settings())
+    def __init__(self, folder, settings=None):
+        self.engine = Engine.create(settings or Settings())
         self.store = Store(folder)
         self.store.checkpoint(self.engine.state())
         self.status, self.counts, self.sizes = None, Counter(), []
@@ -58,13 +58,28 @@ class LocalCoordinator:
     def reach(self, version):
         until(lambda: self.store.version >= version)
 
+    def settle(self, offsets):
+        """Wait for a status that has come so far in all partitions together, with nothing amiss."""
+
+        def settled():
+            status = self.status
+            passed = status and sum(sum(each.values()) for each in status.offsets.values())
+            return status and (passed, status.lag, status.error) == (offsets, 0, None) and status
+
+        return until(settled)
+
     def error(self, containing):
         """Wait for a status whose error has this text."""
-        until(lambda: self.status and containing in (self.status.error or ""))
-        return self.status.error
+
+        def said():
+            error = (self.status and self.status.error) or ""
+            return containing in error and error
+
+        return until(said, what=f"an error with {containing!r}")
 
     @contextlib.contextmanager
     def ingesting(self, address, *topics, **options):
+        """`options` are those of KafkaSettings."""
         self.status = None
         options.setdefault("group", f"{topics[0]}-group")
         ingestion = Ingestion(KafkaSettings(address, topics, **options), self)

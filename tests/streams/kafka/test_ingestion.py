@@ -5,9 +5,10 @@ import random
 import threading
 import time
 
+import confluent_kafka
 import msgpack
 import pytest
-from kafka import KafkaConsumer, TopicPartition, errors
+from kafka import TopicPartition, errors
 
 from seedstream.core.base import limits
 from seedstream.core.base.errors import UnavailableError
@@ -71,8 +72,10 @@ def test_it_resumes_from_the_store_and_mirrors_to_the_group(broker, coordinator,
 
 def test_a_group_that_refuses_the_offsets_holds_up_no_event(broker, coordinator):
     topic = broker.topic()
-    with KafkaConsumer(topic, bootstrap_servers=broker.address, group_id=topic) as member:
-        until(lambda: member.poll(100) or member.assignment())
+    options = {"bootstrap.servers": broker.address, "group.id": topic}
+    with contextlib.closing(confluent_kafka.Consumer(options)) as member:
+        member.subscribe([topic])
+        until(lambda: member.poll(0.1) or member.assignment())
         with coordinator.ingesting(broker.address, topic, group=topic):
             coordinator.error("cannot mirror")
             broker.produce(topic, [user(0)])
@@ -245,15 +248,15 @@ def test_records_lost_to_retention_stop_it(broker, coordinator):
 def test_retention_that_overtakes_a_running_reader_stops_it(broker, coordinator):
     topic, release = broker.topic(), threading.Event()
     array = json.dumps([{"op": "add_user", "user": "x" * 400}] * 1000).encode()
-    broker.produce(topic, [array] * 20)
+    broker.produce(topic, [array] * 60)
     coordinator.before = lambda: coordinator.sizes and release.wait(90)
     with coordinator.ingesting(broker.address, topic):
         until(lambda: coordinator.status and coordinator.status.lag)
         with broker.admin() as admin:
-            admin.delete_records({TopicPartition(topic, 0): 19})
+            admin.delete_records({TopicPartition(topic, 0): 59})
         release.set()
-        assert "to 18 of partition 0" in coordinator.error("stopped")
-    assert coordinator.store.version == 1000 * coordinator.positions().offsets[topic][0] < 19_000
+        assert "to 58 of partition 0" in coordinator.error("stopped")
+    assert coordinator.store.version == 1000 * coordinator.positions().offsets[topic][0] < 59_000
 
 
 @pytest.mark.parametrize("running", [True, False])
