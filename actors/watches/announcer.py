@@ -5,7 +5,7 @@ import threading
 from contextlib import closing
 
 from ...core.base.errors import SeedstreamError
-from ...streams.kafka import KafkaSettings, Publisher
+from ...streams.kafka import KafkaSettings, Publisher, ensure_topic
 from .book import WatchBook
 
 log = logging.getLogger(__name__)
@@ -21,6 +21,8 @@ class Announcer:
     """
 
     def __init__(self, book: WatchBook, settings: KafkaSettings, topic: str) -> None:
+        self.error: str | None = None
+        """Why changes are not reaching the topic."""
         self._book = book
         self._settings = settings
         self._topic = topic
@@ -36,10 +38,12 @@ class Announcer:
         """Publish until `stop`, through any outage."""
         while self._await_changes():
             try:
+                ensure_topic(self._settings, self._topic)
                 with closing(Publisher(self._settings)) as publisher:
                     while self._await_changes():
                         self._send(publisher)
             except Exception as error:
+                self.error = f"cannot write changes of watches to {self._topic!r}: {error}"
                 facts = {"topic": self._topic, "cause": str(error)}
                 unforeseen = not isinstance(error, SeedstreamError)
                 log.warning("cannot publish watch changes", extra=facts, exc_info=unforeseen)
@@ -67,4 +71,4 @@ class Announcer:
             publisher.publish(self._topic, name.encode(), body)
         publisher.flush()
         self._book.settle([receipt for receipt, _, _ in owed])
-        self._pause = _FIRST_PAUSE
+        self._pause, self.error = _FIRST_PAUSE, None

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 
 import msgspec
@@ -11,6 +12,7 @@ from ...core.base import limits
 from ...core.base.errors import InputError
 from ...core.watches.model import Reason, Watch, WatchChange, WatchSpec
 from ...core.watches.policy import Verdict
+from ...streams.store.lock import LOCK_NAME
 from ..base.errors import UnknownWatchError
 from ..base.metrics import CoordinatorMetrics
 from ..live.ledger import Ledger
@@ -25,8 +27,18 @@ _WATCH = "watch"  # By name.
 _CHANGE = "watch change"  # By name and sequence number.
 _OWED = "unpublished watch change"  # Likewise.
 _RETIRED = "retired watch"  # By name: the last sequence number, so that none is used twice.
+_NUMBERING = "watch numbering"  # One, with an empty key.
 
 _Records = dict[tuple[str, str], bytes | None]
+
+
+class _Numbering(msgspec.Struct):
+    """Which copy of the store gave out the sequence numbers, and the least that it gives."""
+
+    copies: int = 0
+    inode: int | None = None
+    """The lock file's. It tells a folder that was copied whole, which `copies` does not."""
+    floor: int = 0
 
 
 class WatchBook:
@@ -36,22 +48,37 @@ class WatchBook:
     Any thread may call any method.
     """
 
-    def __init__(self, ledger: Ledger, metrics: CoordinatorMetrics, publishing: bool) -> None:
+    def __init__(
+        self, ledger: Ledger, metrics: CoordinatorMetrics, publishing: bool, following: bool = False
+    ) -> None:
+        """A book that is `following` only shows what another service has written."""
         self.on_change: Callable[[], None] = lambda: None
         self._ledger = ledger
         self._metrics = metrics
         self._publishing = publishing
         self._lock = threading.Lock()
-        records = ledger.store.records
-        self._watches = {
-            name: msgspec.json.decode(body, type=Watch) for name, body in records(_WATCH).items()
-        }
-        self._changes = records(_CHANGE)
-        self._owed = dict(sorted(records(_OWED).items()))
-        self._retired = {name: int(body) for name, body in records(_RETIRED).items()}
+        self._floor = 0
+        self.reload()
+        if not following:
+            self._number_afresh_if_restored()
         metrics.watches.set_function(lambda: len(self._watches))
         metrics.blocked_watches.set_function(lambda: sum(bool(w.problem) for w in self.all()))
         metrics.unpublished.set_function(lambda: len(self._owed))
+
+    def reload(self) -> None:
+        """Read everything from the store."""
+        records = self._ledger.store.records
+        with self._lock:
+            # Watches first: a change that is stored meanwhile must not be missing from a history.
+            watches = records(_WATCH).items()
+            self._changes: dict[str, dict[int, bytes]] = {}
+            for key, body in sorted(records(_CHANGE).items()):
+                name, _, sequence = key.partition("/")
+                self._changes.setdefault(name, {})[int(sequence)] = body
+            self._watches = {name: msgspec.json.decode(body, type=Watch) for name, body in watches}
+            self._owed = dict(sorted(records(_OWED).items()))
+            self._retired = {name: int(body) for name, body in records(_RETIRED).items()}
+        self.on_change()
 
     def all(self) -> list[Watch]:
         """Every watch, by name."""
@@ -70,9 +97,8 @@ class WatchBook:
     def changes(self, name: str, after: int) -> list[tuple[int, bytes]]:
         """The kept changes of a watch with a sequence number above `after`, as JSON."""
         with self._lock:
-            numbers = [number for number in _kept(self.get(name)) if number > after]
-            found = [(number, self._changes.get(_key(name, number))) for number in numbers]
-        return [(number, body) for number, body in found if body is not None]
+            kept = self._changes.get(self.get(name).name, {})
+            return [(number, body) for number, body in kept.items() if number > after]
 
     def define(self, name: str, spec: WatchSpec, verdict: Verdict) -> Watch:
         """Add a watch, or put it in the place of the one with its name."""
@@ -85,7 +111,7 @@ class WatchBook:
                 seeds=spec.seeds,
                 cover=spec.cover,
                 min_gain=spec.min_gain,
-                sequence=1 + (old.sequence if old else self._retired.get(name, 0)),
+                sequence=self._next(name),
                 answer=verdict.answer,
             )
             self._record(old, watch, "defined", old.answer.spread if old else 0.0)
@@ -104,20 +130,20 @@ class WatchBook:
             if reason is None:
                 self._watches[old.name] = watch
             else:
-                watch = replace(watch, sequence=old.sequence + 1)
+                watch = replace(watch, sequence=self._next(old.name))
                 self._record(old, watch, reason, verdict.spread_before)
 
     def delete(self, name: str) -> None:
         """Remove a watch and its history. What Kafka is owed is still sent."""
         with self._lock:
             watch = self.get(name)
-            keys = [_key(name, number) for number in _kept(watch)]
-            records: _Records = {(_CHANGE, key): None for key in keys}
+            records: _Records = {
+                (_CHANGE, _key(name, n)): None for n in self._changes.get(name, ())
+            }
             self._write(records | {(_WATCH, name): None, (_RETIRED, name): b"%d" % watch.sequence})
             del self._watches[name]
             self._retired[name] = watch.sequence
-            for key in keys:
-                self._changes.pop(key, None)
+            self._changes.pop(name, None)
         self.on_change()
 
     def owed(self) -> list[tuple[str, str, bytes]]:
@@ -131,20 +157,43 @@ class WatchBook:
             for key in receipts:
                 del self._owed[key]
 
+    def _next(self, name: str) -> int:
+        old = self.find(name)
+        return 1 + max(self._floor, old.sequence if old else self._retired.get(name, 0))
+
+    def _number_afresh_if_restored(self) -> None:
+        """The original of a restored store may have announced changes that this one never saw.
+
+        Consumers drop a number that they have seen, so ours leap to the time in milliseconds,
+        which no watch's count keeps up with. They also hold seeds that we do not, so every watch
+        announces its own. A crash on the way repeats all this.
+        """
+        store = self._ledger.store
+        stored = msgspec.json.decode(store.records(_NUMBERING).get("", b"{}"), type=_Numbering)
+        inode = (store.folder / LOCK_NAME).stat().st_ino
+        self._floor = stored.floor
+        if stored.copies != store.copies or stored.inode not in (None, inode):
+            self._floor = max(stored.floor, time.time_ns() // 10**6)
+            for old in self.all():
+                watch = replace(old, sequence=self._next(old.name))
+                self._record(old, watch, "restored", old.answer.spread)
+        if (numbering := _Numbering(store.copies, inode, self._floor)) != stored:
+            self._write({(_NUMBERING, ""): msgspec.json.encode(numbering)})
+
     def _record(self, old: Watch | None, watch: Watch, reason: Reason, before: float) -> None:
         change = _change(old, watch, reason, before)
         name, body = watch.name, msgspec.json.encode(change)
-        key, expired = _key(name, watch.sequence), _key(name, watch.sequence - HISTORY)
+        key = _key(name, watch.sequence)
+        history = [*self._changes.get(name, {}).items(), (watch.sequence, body)]
         records: _Records = {
             (_WATCH, name): msgspec.json.encode(watch),
             (_RETIRED, name): None,
             (_CHANGE, key): body,
-            (_CHANGE, expired): None,
         }
+        records |= {(_CHANGE, _key(name, number)): None for number, _ in history[:-HISTORY]}
         self._write(records | ({(_OWED, key): body} if self._publishing else {}))
         self._watches[name] = watch
-        self._changes[key] = body
-        self._changes.pop(expired, None)
+        self._changes[name] = dict(history[-HISTORY:])
         if self._publishing:
             self._owed[key] = body
         self._metrics.reseeds.labels(reason).inc()
@@ -175,10 +224,6 @@ def _change(old: Watch | None, watch: Watch, reason: Reason, before: float) -> W
         version=watch.answer.version,
         problem=watch.problem,
     )
-
-
-def _kept(watch: Watch) -> range:
-    return range(max(watch.sequence - HISTORY, 0) + 1, watch.sequence + 1)
 
 
 def _key(name: str, sequence: int) -> str:

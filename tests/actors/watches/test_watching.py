@@ -1,6 +1,7 @@
 """Watches in a coordinator: noticed, numbered, stored and published."""
 
 import json
+import shutil
 
 import pytest
 
@@ -162,6 +163,42 @@ def test_changes_that_kafka_never_got_are_sent_after_a_restart(tmp_path, broker,
         with Local(tmp_path, **plan) as local:
             until(lambda local=local: b"changes_unpublished 0.0" in local.scrape())
         assert published(broker, topic) == history
+
+
+@pytest.mark.parametrize("how", ["backup", "copied folder"])
+def test_a_restored_service_uses_no_sequence_number_again(tmp_path, broker, how):
+    topic, original, copy = broker.topic(), tmp_path / "original", tmp_path / "copy"
+    plan = {"kafka": KafkaSettings(broker.address), "watch_topic": topic}
+
+    def change(local, removed):
+        local.send(removal(removed))
+        local.settled("w")
+        local.define("later", seeds={"k": 1})
+        until(lambda: b"changes_unpublished 0.0" in local.scrape())
+
+    with Local(original, **plan) as local:
+        local.send(TOWN)
+        local.define("w", seeds={"k": 2})
+        if how == "backup":
+            local.store.backup(copy)
+    if how != "backup":
+        shutil.copytree(original, copy)
+    with Local(original, **plan) as local:
+        change(local, "a")
+    with Local(copy, **plan) as local:
+        change(local, "b")
+    with Local(copy, **plan) as local:  # An ordinary restart announces nothing.
+        history = local.history("w")
+    assert [each["reason"] for each in history] == ["defined", "restored", "seed_removed"]
+    assert history[2]["sequence"] == history[1]["sequence"] + 1
+
+    latest, heard = {}, []
+    for each in published(broker, topic):  # As a consumer that drops what it has seen.
+        if each["sequence"] > latest.get(each["watch"], 0):
+            latest[each["watch"]] = each["sequence"]
+            heard.append((each["watch"], "".join(sorted(each["seeds"]))))
+    assert [seeds for name, seeds in heard if name == "w"] == ["ab", "bc", "ab", "ac"]
+    assert [seeds for name, seeds in heard if name == "later"] == ["b", "a"]
 
 
 def test_through_a_broker_each_cause_yields_one_reseed(broker):
