@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 import time
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
 # Even with the longest ids, a batch of this size fits the service's limit on a body.
 _BATCH = 2000
 _BATCHES_A_SECOND = 20
-_UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _WINDOW = flag(
     "--window",
     metavar="TIME",
@@ -55,7 +53,7 @@ def send(
     """Send events to a service or to Kafka.
 
     They come from FILES of events (- is standard input), or from replaying an edge file in the
-    order of its times. All input is checked before any is sent.
+    order of its times, which the events carry. All input is checked before any is sent.
 
     \b
     seedstream send events.jsonl --url http://127.0.0.1:8642
@@ -112,22 +110,24 @@ def _read(files: tuple[str, ...], reading: Values) -> tuple[list[Event], int]:
 
 
 def _replay(reading: Values, report: Progress) -> tuple[Iterator[Event], int]:
+    from ....core.model.events import AddEdge
     from ....core.model.settings import Settings
+    from ....core.model.times import EARLIEST, LATEST, duration
     from ....streams.files import replay
 
-    window = _seconds(reading.pop("window")) if "window" in reading else None
+    window = duration(reading.pop("window"), "window") if "window" in reading else None
     settings = Settings(**given_settings(reading))
     reading.pop("probability", None)
     replayed = replay(to_inputs(reading), settings, window, report)
     report_load(replayed.notes, replayed.warnings)
-    return (event for _, event in replayed.events), 0
 
+    def timed() -> Iterator[Event]:
+        for seconds, event in replayed.events:
+            if isinstance(event, AddEdge) and EARLIEST <= seconds <= LATEST:
+                event.time = seconds  # A service with the setting `window` lets it lapse by this.
+            yield event
 
-def _seconds(text: str) -> float:
-    found = re.fullmatch(r"(\d+(?:\.\d+)?) *([smhdw]?)", text.strip())
-    if found is None or not float(found[1]):
-        raise InputError(f"must be a time such as 90s, 15m, 12h or 30d, not {text!r}", "window")
-    return float(found[1]) * _UNITS[found[2]]
+    return timed(), 0
 
 
 def _to_service(client: Client, batches: Iterable[list[Event]]) -> None:
