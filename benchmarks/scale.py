@@ -26,7 +26,8 @@ from .changes import BATCH, edge_changes, rate
 from .networks import real_network
 from .report import Table, timed
 
-_USERS, _PAIRS = 2_000_000, 10_000_000
+_USERS = 2_000_000
+_PAIRS = 5  # For each user.
 _EVENTS = 60_000
 _REPEATS = 5
 
@@ -39,7 +40,7 @@ def run(data: Path) -> Iterator[Table]:
         [*columns, "Events a second", "Top 50, ms"],
     )
     with tempfile.TemporaryDirectory() as folder:
-        files = {"Gowalla": data / "gowalla-edges.txt.gz", "Generated": _generate(Path(folder))}
+        files = {"Gowalla": data / "gowalla-edges.txt.gz", "Generated": generate(Path(folder))}
         figures: dict[str, list[list[float]]] = {name: [] for name in files}
         for name, file in [*files.items()] * _REPEATS:
             command = [sys.executable, "-m", __name__, str(file)]
@@ -50,15 +51,15 @@ def run(data: Path) -> Iterator[Table]:
     yield _traffic(real_network(data, "Gowalla"))
 
 
-def _generate(folder: Path) -> Path:
+def generate(folder: Path, users: int = _USERS) -> Path:
     """Undirected, with degrees that follow a power law of exponent 2.5 (Chung and Lu 2002)."""
     rng = np.random.default_rng(0)
     ends = (
-        ((_USERS + 50) ** (1 / 3) - 50 ** (1 / 3)) * rng.random((2, _PAIRS)) + 50 ** (1 / 3)
+        ((users + 50) ** (1 / 3) - 50 ** (1 / 3)) * rng.random((2, _PAIRS * users)) + 50 ** (1 / 3)
     ) ** 3
     ends = ends.astype(np.int64) - 50
-    ends[0, :_USERS] = np.arange(_USERS)  # Nobody is left out.
-    sources, targets = rng.permutation(_USERS)[ends]
+    ends[0, :users] = np.arange(users)  # Nobody is left out.
+    sources, targets = rng.permutation(users)[ends]
     pl.DataFrame({"source": sources, "target": targets}).write_csv(folder / "edges.csv")
     return folder / "edges.csv"
 

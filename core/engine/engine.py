@@ -282,7 +282,7 @@ class Engine:
 
 
 def _drop_indexes(shard: Shard) -> None:
-    shard.residents = {}
+    shard.residents, shard.conversation = {}, None
 
 
 def _status(shard: Shard) -> tuple[ShardStatus, int]:

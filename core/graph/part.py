@@ -106,6 +106,10 @@ class GraphPart:
         """Those of the numbers that are this shard's."""
         return numbers if self.shards == 1 else numbers[numbers % self.shards == self.shard]
 
+    def edges_from(self, users: Ints) -> Longs:
+        """How many of this shard's edges leave each of these users."""
+        return self._rows_of_source.sizes[users].astype(np.int64)
+
     def lay_out(self, users: int, tie_counts: Longs, member_counts: Longs, channels: Ints) -> None:
         """Begin to fill an empty part: `fill_ties` and `fill_members` in order, then `complete`.
 

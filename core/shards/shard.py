@@ -1,7 +1,7 @@
 """What one shard holds. The steps that work on it live with their subjects; see `steps.each`."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
@@ -43,10 +43,13 @@ class Shard:
         """Within a batch, the activities change first."""
         self.understudy: GraphPart | None = None
         """Its activities at an earlier version, while another shard catches up."""
+        self.conversation: Generator[Any, Any, Any] | None = None
+        """The step of `exchange.together` that is under way."""
 
     def reset(self, settings: Settings, model: Model) -> None:
         """Forget everything, and hold an empty network."""
         self.settings, self.version, self.understudy = settings, None, None
+        self.conversation = None
         self.graph = GraphPart(self.number, self.count, model, settings.window_seconds)
         self.present = np.zeros(0, np.bool_)
         """By local number: whether it is a user's."""

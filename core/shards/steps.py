@@ -60,7 +60,13 @@ def colocated(
     coordination: Callable[[Shards, *_Arguments], _Result],
     *arguments: *_Arguments,
 ) -> _Result:
-    """Run coordination where it is cheapest: inside the shard if there is only one, in one call."""
+    """Run coordination where it is cheapest: inside a shard if it can be, in one call.
+
+    A transport whose shards can call one another says so by having `delegate`.
+    """
+    if (delegate := getattr(shards, "delegate", None)) is not None:
+        delegated: _Result = delegate(coordination, arguments)
+        return delegated
     if shards.count > 1 or isinstance(shards, LocalShards):
         return coordination(shards, *arguments)
     result: _Result | Exception = each(shards, _alone, coordination, arguments)[0]
