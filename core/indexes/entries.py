@@ -33,6 +33,12 @@ class Entries:
     def nbytes(self) -> int:
         return self.lists.nbytes + self.holding.nbytes
 
+    @property
+    def marks(self) -> NDArray[np.uint8]:
+        """By vertex, for `compare`, which leaves them clear."""
+        self._marks = with_room(self._marks, len(self.holding.arena.heads))
+        return self._marks
+
     def fill(self, count: int, entries: Ints, sizes: Longs, items: Ints, vertices: int) -> None:
         """Become `count` entries, of which these, in ascending order, are not empty.
 
@@ -53,10 +59,9 @@ class Entries:
     def replace(self, entries: Ints, sizes: Longs, items: Ints) -> None:
         """Replace distinct entries, changing the inverted index only where they differ."""
         old = int(self.lists.sizes[entries].sum())
-        self._marks = with_room(self._marks, len(self.holding.sizes))
         gained, lost = np.empty((2, len(items) + 1), np.int32), np.empty(old + 1, np.int64)
-        gains, losses = _compare(
-            self.lists.arena, self._stride, entries, sizes, items, self._marks, gained, lost
+        gains, losses = compare(
+            self.lists.arena, self._stride, entries, sizes, items, self.marks, gained, lost
         )
         lost = np.sort(lost[:losses])
         vertices = (lost >> 32).astype(np.int32)
@@ -67,7 +72,7 @@ class Entries:
 
 
 @lean_kernel
-def _compare(
+def compare(
     lists: Arena,
     stride: int,
     entries: Ints,

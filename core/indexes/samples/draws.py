@@ -50,7 +50,7 @@ class Plan(NamedTuple):
     decay: float
 
 
-class _Stage(NamedTuple):
+class Stage(NamedTuple):
     """Rows that take the short way, or their darts and coins, in columns for SIMD loops."""
 
     keys: Keys
@@ -78,12 +78,12 @@ class Wave(NamedTuple):
     labels: Ints
     """The caller's own."""
     hits: Ints
-    rows: _Stage
-    darts: _Stage
+    rows: Stage
+    darts: Stage
 
 
-def _stage(length: int) -> _Stage:
-    return _Stage(
+def _stage(length: int) -> Stage:
+    return Stage(
         np.empty(length, np.uint64), *np.empty((4, length), np.int32), *np.empty((2, length))
     )
 
@@ -188,7 +188,7 @@ def _cascade(rows: Rows, wave: Wave, size: int) -> tuple[int, int]:
 
 
 @inlined
-def _throw(rows: _Stage, count: int, darts: _Stage) -> int:
+def _throw(rows: Stage, count: int, darts: Stage) -> int:
     """List the darts and coins of the rows, and return how many they are."""
     for row in range(count):
         rows.keys[row] = mixed(rows.keys[row])
@@ -208,7 +208,7 @@ def _throw(rows: _Stage, count: int, darts: _Stage) -> int:
 
 
 @inlined
-def _land(ties: Arena, rows: _Stage, darts: _Stage, thrown: int, hits: Ints, count: int) -> int:
+def _land(ties: Arena, rows: Stage, darts: Stage, thrown: int, hits: Ints, count: int) -> int:
     for dart in range(thrown):
         row = unsigned(darts.origins[dart] >> 8)
         darts.keys[dart], darts.sizes[dart] = rows.keys[row], rows.sizes[row]

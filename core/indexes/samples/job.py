@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, Ints, Keys, Longs, with_room
+from ...base.arrays import Array, Bools, Ints, Keys, Longs, with_room
 from ...base.jit import kernel, lean_kernel
 from ...base.machine import unsigned32
 from ...graph.lists import SIZE, Lists
 from ...graph.part import GraphPart
 from .draws import WALK, Plan, wave_for
-from .explore import (
+from .explore import Site, explore
+from .limits import Limits
+from .log import (
     ENTRY,
     HANDED,
     MEMBERS,
@@ -25,8 +27,6 @@ from .explore import (
     VERTEX,
     VISITS,
     Log,
-    Site,
-    explore,
 )
 from .visits import VISIT
 
@@ -36,7 +36,7 @@ _CACHED_WORDS = 2**16
 _TASKS_AT_ONCE = 2**13
 
 
-def _lanes(users: int) -> Keys:
+def lanes_for(users: int) -> Keys:
     """This thread's marks for `explore`, which leaves them clear."""
     words = min(max(_CACHED_WORDS // max(users, 1), 1), MOST_WORDS)
     kept: Keys = with_room(getattr(_thread, "lanes", np.zeros(0, np.uint64)), users * words)
@@ -53,6 +53,8 @@ class Found(NamedTuple):
     depths: Ints
     """Empty except for walks."""
     visits: Ints
+    cut: Ints
+    """The entries that passed their limits."""
 
 
 class Grown(NamedTuple):
@@ -62,13 +64,15 @@ class Grown(NamedTuple):
     members: Ints
     visit_sizes: Longs
     visits: Ints
+    cut: Bools
+    """Empty where there are no limits."""
 
 
 class Job:
     """Entry `i` of the job on shard `s` has the number `i * shards + s` in tasks."""
 
-    def __init__(self, graph: GraphPart, plan: Plan, most_members: int) -> None:
-        self._graph, self._plan, self._most = graph, plan, most_members
+    def __init__(self, graph: GraphPart, plan: Plan, limits: Limits, most_members: int) -> None:
+        self._graph, self._plan, self._limits, self._most = graph, plan, limits, most_members
         self._count = 0
         self._placed = plan.kind == WALK and graph.shards > 1
         self._columns = TASK if plan.depth or graph.activities else SHORT_TASK
@@ -77,6 +81,7 @@ class Job:
             depths=np.empty(0, np.int32),
             sizes=np.empty(0, np.int64),
             heads=np.zeros((0, 3), np.uint32),
+            cut=np.zeros(0, np.bool_),
             visits=np.empty((0, 1 + VISIT), np.int32),
             handed=np.empty((0, self._columns), np.int32),
             queue=np.empty((0, QUEUED), np.int32),
@@ -85,15 +90,18 @@ class Job:
         self.overflowed = False
         """Whether the job was given up, having found more than its limit."""
 
-    def start(self, roots: Ints, width: int, entries: Ints) -> list[Ints]:
-        """Begin these entries of a pool. Returns the tasks for each shard."""
+    def start(self, roots: Ints, width: int, entries: Ints, before: int) -> list[Ints]:
+        """Begin these entries of a pool, which had `before` members. Returns each shard's tasks."""
         graph = self._graph
         self._count = len(entries)
         self._expect(len(entries), len(entries) * graph.shards)
+        if graph.shards == 1:
+            # Work that runs out of room is done again, and room that is not used costs nothing.
+            self._make_room(2 * before)
         tasks = np.zeros((min(len(entries), _TASKS_AT_ONCE), self._columns), np.int32)
         for first in range(0, len(entries), _TASKS_AT_ONCE):
             part = entries[first : first + _TASKS_AT_ONCE]
-            _root_tasks(roots, width, part, first * graph.shards + graph.shard, graph.shards, tasks)
+            root_tasks(roots, width, part, first * graph.shards + graph.shard, graph.shards, tasks)
             self._explore(tasks[: len(part)])
         return self._hand_out()
 
@@ -111,6 +119,8 @@ class Job:
             self._log = self._log._replace(sizes=np.empty(entries, np.int64))
         else:
             self._log = self._log._replace(heads=with_room(self._log.heads, entries))
+        if self._limits.first:
+            self._log = self._log._replace(cut=with_room(self._log.cut, entries))
         self._make_room(16 * tasks + min(64 * tasks, 2**21) + 2**14)
 
     def _explore(self, tasks: Ints) -> None:
@@ -119,7 +129,8 @@ class Job:
         done = 0
         while not self.overflowed:
             before = done
-            done = explore(site, self._plan, tasks, done, self._log, wave, _lanes(graph.users))
+            lanes = lanes_for(graph.users)
+            done = explore(site, self._plan, self._limits, tasks, done, self._log, wave, lanes)
             room = len(self._log.queue)
             stuck = done == before and room > 16 * self._most
             self.overflowed = stuck or bool(self._log.lengths[MEMBERS] > self._most)
@@ -133,6 +144,8 @@ class Job:
             return []
         handed = log.handed[: log.lengths[HANDED]]
         log.lengths[HANDED] = 0
+        if self._limits.first:
+            handed = handed.compress(~log.cut[handed[:, ENTRY]], axis=0)
         owners = handed[:, VERTEX] % shards
         return [handed.compress(owners == shard, axis=0) for shard in range(shards)]
 
@@ -151,8 +164,10 @@ class Job:
         """What was found here, for each home shard."""
         log, shards = self._log, self._graph.shards
         visits, nothing = log.visits[: log.lengths[VISITS]], log.depths[:0]
+        cut = np.flatnonzero(log.cut).astype(np.int32)
         if shards == 1:
-            return [Found(nothing, log.sizes, log.members[: log.lengths[USED]], nothing, visits)]
+            members = log.members[: log.lengths[USED]]
+            return [Found(nothing, log.sizes, members, nothing, visits, cut)]
 
         def read(items: Ints, entries: Ints) -> tuple[Longs, Ints]:
             return Lists.over(log.heads, items).read(entries)[:2]
@@ -163,21 +178,25 @@ class Job:
             entries = entries * shards + shard
             depths = read(log.depths, entries)[1] if self._placed else nothing
             own = visits[visits[:, 0] % shards == shard]
-            found.append(Found(entries, *read(log.members, entries), depths, own))
+            members = read(log.members, entries)
+            found.append(Found(entries, *members, depths, own, cut[cut % shards == shard]))
         return found
 
     def assemble(self, found: list[Found]) -> Grown:
         """Put this shard's entries together from what every shard found."""
         shards = self._graph.shards
         if shards == 1:
-            _, sizes, members, _, visits = found[0]
+            _, sizes, members, _, visits, passed = found[0]
         else:
-            entries, sizes, members, depths, visits = map(np.concatenate, zip(*found, strict=True))
+            columns = map(np.concatenate, zip(*found, strict=True))
+            entries, sizes, members, depths, visits, passed = columns
             sizes, members = _joined(self._count, entries // shards, sizes, members, depths)
         visits = visits[np.argsort(visits[:, 0], kind="stable")]
         count = self._count if self._graph.activities else 0
         visit_sizes = np.bincount(visits[:, 0] // shards, minlength=count)
-        return Grown(sizes, members, VISIT * visit_sizes, visits[:, 1:].flatten())
+        cut = np.zeros(self._count if self._limits.first else 0, np.bool_)
+        cut[passed // shards] = True
+        return Grown(sizes, members, VISIT * visit_sizes, visits[:, 1:].flatten(), cut)
 
 
 def _longer(array: Array, used: int, room: int) -> Array:
@@ -190,7 +209,7 @@ def _longer(array: Array, used: int, room: int) -> Array:
 
 
 @lean_kernel
-def _root_tasks(roots: Ints, width: int, entries: Ints, first: int, step: int, tasks: Ints) -> None:
+def root_tasks(roots: Ints, width: int, entries: Ints, first: int, step: int, tasks: Ints) -> None:
     for index in range(len(entries)):
         position, task = unsigned32(entries[index]) // unsigned32(width), tasks[index]
         task[ENTRY], task[REPLICA] = first + index * step, entries[index] - position * width

@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
-from ...base.arrays import Array, Bools, Ints, with_room
+from ...base.arrays import Array, Bools, Ints, distinct, with_room
 from ...base.jit import lean_kernel
 from ...graph.part import Change, GraphPart
 from ..entries import Entries
 from .budget import Lease
+from .crowds import Crowds
 from .draws import WALK, entry_key, wave_for
 from .hashing import ROOTING, derive, uniform
 from .job import Grown
+from .limits import Weighing
+from .mend import Mender
 from .spec import Spec as Spec
-from .stale import Stale, find_by_activities, find_by_users
+from .stale import Stale, find_by_users
 from .visits import VISIT
 
 
@@ -30,39 +33,73 @@ class Pool:
         self._unused = 0
         """The first position that has never had a root."""
         self._stale = np.zeros(0, np.bool_)
+        self._found = np.empty(0, np.int32)
+        self._reached = (0, 0, 0)
         self.members = Entries(1, repeats=spec.plan.kind == WALK)
         self.visits = Entries(VISIT, repeats=True)
         self.count = 0
         """The number of entries."""
         self.lease = Lease()
-        self.weights: Ints | None = None
+        self.weighing = Weighing(spec.limits, spec.plan.seed, spec.width) if spec.cuts else None
+        self._crowds = Crowds(complete=not spec.cuts)
+
+    @property
+    def weights(self) -> Ints | None:
         """By entry number: what it counts for, and 0 if it was cut. None where nothing is cut."""
+        return self.weighing.weights if self.weighing else None
+
+    @property
+    def heaviest(self) -> int:
+        """The most that an entry counts for."""
+        if not self.weighing:
+            return 1
+        limits = self.spec.limits
+        stage = int(np.flatnonzero(self.weighing.outcomes[1:, 1]).max(initial=0))
+        return 1 << stage if stage <= limits.doublings else limits.rarest
 
     @property
     def nbytes(self) -> int:
         parts = (self.roots, self.positions, self._stale, self.members, self.visits)
-        return sum(part.nbytes for part in parts)
+        return sum(
+            part.nbytes for part in (*parts, self._crowds, self.weighing) if part is not None
+        )
 
     @property
     def size(self) -> int:
-        return self.members.size + self.visits.size
+        return self.weighing.size if self.weighing else self.members.size + self.visits.size
 
     @property
     def slots(self) -> int:
         """Entry numbers are below this."""
         return len(self.roots) * self.spec.width
 
-    def totals(self) -> Array:
-        """By user: the weight of the entries here that hold them. Do not change it."""
-        return self.members.holding.sizes[: self._graph.users]
+    def totals(self, given: Ints | None = None) -> Array:
+        """By user: the weight of the entries here that hold them. Do not change it.
+
+        Where sets are cut, entries that hold one of the users `given` are left out.
+        """
+        users, members = self._graph.users, self.members
+        if not self.weighing:
+            return members.holding.sizes[:users]
+        if given is None or not len(given):
+            return self.weighing.totals[:users]
+        covered = distinct(members.holding.read(given)[1])
+        arenas = members.lists.arena, self.visits.lists.arena
+        return self.weighing.totals_without(*arenas, covered)[:users]
 
     def reach(self) -> None:
         """Make room for new users, activities and roots."""
         graph = self._graph
+        if self._reached == (graph.users, graph.activities, len(self.roots)):
+            return
+        self._reached = graph.users, graph.activities, len(self.roots)
         self.positions = with_room(self.positions, graph.local_count(graph.users), -1)
         self._stale = with_room(self._stale, self.slots)
+        self._found = np.empty(len(self._stale), np.int32)
         self.members.lists.reach(self.slots)
         self.members.holding.reach(graph.users)
+        if self.weighing:
+            self.weighing.reach(self.slots, graph.users)
         if graph.activities:
             self.visits.lists.reach(self.slots)
             self.visits.holding.reach(graph.activities)
@@ -100,7 +137,7 @@ class Pool:
         positions = self.positions[users // self._graph.shards]
         entries = self.entries_at(positions)
         none = np.zeros(len(entries), np.int64)
-        self.replace(entries, Grown(none, entries[:0], none, entries[:0]))
+        self.replace(entries, Grown(none, entries[:0], none, entries[:0], none > 0))
         self.count -= len(entries)
         self.roots[positions] = self.positions[users // self._graph.shards] = -1
         self._vacated += positions.tolist()
@@ -119,26 +156,45 @@ class Pool:
 
     def stale(self, change: Change) -> Ints:
         """The entries that the change alters, in ascending order."""
-        found = np.empty(self.slots, np.int32)
-        counts = np.zeros(2, np.int64)
-        stale = Stale(self.spec.plan, self.roots, self.spec.width, self._stale, found, counts)
+        found, counts = self._found, np.zeros(2, np.int64)
+        spec = self.spec
+        stale = Stale(spec.plan, self.roots, spec.width, self._stale, found, counts, spec.cuts)
         members, visits = self.members, self.visits
         for before, after in change.users:
             wave = wave_for(before.rows, after.rows)
             find_by_users(stale, members.lists.arena, members.holding.arena, before, after, wave)
         for old, new in change.activities:
-            find_by_activities(stale, visits.lists.arena, visits.holding.arena, old, new)
+            self._crowds.find(stale, members, visits, old, new)
         self.lease.repairs += int(counts[1])
         found = np.sort(found[: counts[0]])
         self._stale[found] = False
         return found
 
+    def mend(self, mender: Mender, fresh: Ints) -> tuple[int, Ints]:
+        """Repair at once if that is little work. Returns how many entries it grew, and the rest."""
+        stale = self.roots, self.spec.width, self._stale, self._found
+        count, work, done = mender.mend(self.spec.plan, stale, self.members, fresh)
+        self.lease.repairs += work
+        if done:
+            return count + len(fresh), fresh[:0]
+        return 0, np.concatenate([np.sort(self._found[:count]), fresh])
+
     def replace(self, entries: Ints, grown: Grown) -> None:
+        members, visits = self.members.lists, self.visits.lists
+        if self.weighing:
+            self.weighing.forget(members.arena, visits.arena, entries)
+        self._store(entries, grown)
+        self._crowds.regrown(entries)
+        if self.weighing:
+            arenas = self.members.lists.arena, self.visits.lists.arena
+            self.weighing.weigh(*arenas, self.roots, entries, grown.cut)
+
+    def _store(self, entries: Ints, grown: Grown) -> None:
         graph = self._graph
-        if not self.size and (entries[1:] > entries[:-1]).all():
+        if not self.members.size and (entries[1:] > entries[:-1]).all():
             self.members.fill(self.slots, entries, grown.sizes, grown.members, graph.users)
             if graph.activities:
-                self.visits.fill(self.slots, entries, *grown[2:], graph.activities)
+                self.visits.fill(self.slots, entries, *grown[2:4], graph.activities)
             return
         self.members.replace(entries, grown.sizes, grown.members)
         if graph.activities:

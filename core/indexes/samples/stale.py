@@ -24,10 +24,12 @@ class Stale(NamedTuple):
     found: Ints
     counts: Longs
     """How many were found, and how many were looked at."""
+    large: bool
+    """Whether entries are so large that a batch meets each many times, and most are stale."""
 
 
 @inlined
-def _key(stale: Stale, entry: int) -> Key:
+def key_of(stale: Stale, entry: int) -> Key:
     position = unsigned32(entry) // unsigned32(stale.width)
     return entry_key(stale.plan.seed, stale.roots[position], entry - position * stale.width)
 
@@ -52,6 +54,8 @@ def find_by_users(
         start, end = span(holding, user)
         stale.counts[1] += end - start
         for entry in holding.items[start:end]:
+            if stale.large and stale.flags[unsigned32(entry)]:
+                continue
             prefetch(stale.roots, unsigned32(entry) // unsigned32(stale.width))
             walk, steps = 0, 1
             if stale.plan.kind == WALK:
@@ -72,7 +76,7 @@ def find_by_users(
 def _compare(stale: Stale, before: Rows, after: Rows, wave: Wave, size: int, digests: Keys) -> int:
     """Flag the entries whose draws differ. Returns how many draws are left, moved to the front."""
     for index in range(size):
-        wave.keys[index] = _key(stale, wave.labels[index])
+        wave.keys[index] = key_of(stale, wave.labels[index])
     drawn = _digest(before, stale.plan, wave, size, digests[0])
     drawn = _digest(after, stale.plan, wave, drawn, digests[1])
     for index in range(drawn):
@@ -97,20 +101,39 @@ def _digest(rows: Rows, plan: Plan, wave: Wave, size: int, digests: Keys) -> int
 
 @lean_kernel
 def find_by_activities(
-    stale: Stale, visits: Arena, holding: Arena, before: ActivityCopy, after: ActivityCopy
+    stale: Stale,
+    visits: Arena,
+    holding: Arena,
+    before: ActivityCopy,
+    after: ActivityCopy,
+    most: int,
 ) -> None:
+    """Look at the activities that no more than `most` entries visit."""
     for index in range(len(before.activities)):
-        activity = before.activities[index]
-        start, end = span(holding, activity)
-        stale.counts[1] += end - start
-        entries = holding.items[start:end]
-        for number in range(len(entries)):
-            look_ahead(visits, entries, number, False)
-            first, last = span(visits, entries[number])
-            for place in range(first, last, VISIT):
-                visit = visits.items[place : place + VISIT]
-                if visit[0] == activity:
-                    key, level = visit_key(_key(stale, entries[number]), visit)
-                    old = member_reached(before.members, index, key, level, visit)
-                    if old != member_reached(after.members, index, key, level, visit):
-                        _flag(stale, entries[number])
+        start, end = span(holding, before.activities[index])
+        if end - start <= most:
+            find_among(stale, visits, holding.items[start:end], before, after, index)
+
+
+@lean_kernel
+def find_among(
+    stale: Stale,
+    visits: Arena,
+    entries: Ints,
+    before: ActivityCopy,
+    after: ActivityCopy,
+    index: int,
+) -> None:
+    """Look at these entries' visits to the activity at `index` of the copies."""
+    activity = before.activities[index]
+    stale.counts[1] += len(entries)
+    for number in range(len(entries)):
+        look_ahead(visits, entries, number, False)
+        first, last = span(visits, entries[number])
+        for place in range(first, last, VISIT):
+            visit = visits.items[place : place + VISIT]
+            if visit[0] == activity:
+                key, level = visit_key(key_of(stale, entries[number]), visit)
+                old = member_reached(before.members, index, key, level, visit)
+                if old != member_reached(after.members, index, key, level, visit):
+                    _flag(stale, entries[number])

@@ -13,16 +13,19 @@ from ...base.errors import OverBudget
 from ...geometry.regions import Region
 from ...graph.part import Change
 from ...shards.shard import Shard
-from ...shards.steps import each, scatter
+from ...shards.steps import LocalShards, each, scatter
 from ...shards.transport import Shards
 from .budget import Usage, most_members, surplus
 from .draws import WALK
 from .job import Found, Grown, Job
-from .pool import Pool, Spec
+from .mend import MOST_USERS, Mender
+from .pool import Pool
+from .spec import Spec
 
 _NAME = "pools"
-# Fewer entries than this are not worth a thread of their own.
-_LEAST_PER_JOB = 256
+_NONE = np.empty(0, np.int32)
+# Fewer entries than this are not worth a thread of their own. A large one counts as several.
+_LEAST_PER_JOB, _MEMBERS_PER_ENTRY = 256, 64
 
 
 class _Reply(NamedTuple):
@@ -45,6 +48,8 @@ class Pools:
         self.jobs: list[tuple[Job, Pool]] = []
         self.used = False
         """Whether the growing is for a query, rather than a repair."""
+        self.busy = False
+        """Whether it is worth threads."""
         self.latest = 0
         """How many pools of its own the latest query had that had any."""
 
@@ -54,6 +59,8 @@ class Pools:
 
     @staticmethod
     def repair(shards: Shards, change: Change) -> int:
+        if isinstance(shards, LocalShards) and _is_small(shards.shards[0], change):
+            return _mend(shards, shards.shards[0], change)
         return _grow(shards, _begin_repair, change)[0]
 
 
@@ -62,7 +69,7 @@ def pool_of(shard: Shard, spec: Spec) -> Pool:
 
 
 def _pools(shard: Shard) -> Pools:
-    pools = shard.residents.setdefault(_NAME, Pools())
+    pools = shard.residents.get(_NAME) or shard.residents.setdefault(_NAME, Pools())
     assert isinstance(pools, Pools)
     return pools
 
@@ -141,6 +148,38 @@ def _grow(
     return grown, totals
 
 
+def _is_small(shard: Shard, change: Change) -> bool:
+    """Whether a `Mender` can take the change."""
+    if shard.count > 1 or shard.graph.activities or len(change.removed) or not change.users:
+        return False
+    cuts = any(spec.cuts for spec in _pools(shard).by_spec)
+    return not cuts and len(change.users[0][0].users) <= MOST_USERS
+
+
+def _mend(shards: Shards, shard: Shard, change: Change) -> int:
+    mender, most = Mender(shard.graph, *change.users[0]), most_members(shard.settings)
+    mended, growing, settled = 0, [], True
+    for spec, pool in _pools(shard).by_spec.items():
+        pool.reach()
+        resident = spec.audience is None
+        count, rest = pool.mend(mender, pool.add_roots(change.added) if resident else _NONE)
+        mended += count
+        if len(rest):
+            growing.append((pool, rest))
+        settled = settled and resident and pool.size <= most
+    if settled and not growing:
+        return mended
+    return mended + _grow(shards, _begin, growing, False)[0]
+
+
+def keep_only(shard: Shard, specs: Sequence[Spec]) -> None:
+    """A step: drop every index but these pools, and those of them that were being grown here."""
+    pools = _pools(shard)
+    unfinished = {pool.spec for pool, entries in pools.growing if len(entries)}
+    shard.residents = {_NAME: pools}
+    _drop(shard, [spec for spec in pools.by_spec if spec not in specs or spec in unfinished])
+
+
 def _held(shard: Shard) -> list[Spec]:
     return list(_pools(shard).by_spec) if _NAME in shard.residents else []
 
@@ -171,6 +210,9 @@ def _begin_rooting(
             growing.append((pool, pool.root_at(audience)))
         elif known is None:
             growing.append((pool, pool.root_at(shard.users_in(None))))
+        elif shard.count > 1:
+            # Another shard may lack the pool, and its entries grow through this one's users.
+            growing.append((pool, _NONE))
     return _begin(shard, growing, used=True)
 
 
@@ -195,21 +237,36 @@ def _begin(shard: Shard, growing: list[tuple[Pool, Ints]], used: bool) -> _Reply
         plan = pool.spec.plan
         most = 2**30 if plan.kind == WALK else most_members(shard.settings)
         # Jobs on different shards work together by their position, so all must have as many.
-        parts = 1 if shard.count > 1 else -(-shard.threads // len(growing))
-        parts = max(min(parts, len(entries) // _LEAST_PER_JOB), 1)
-        for part in np.array_split(entries, parts):
-            starts.append((Job(shard.graph, plan, most), pool, part))
-    pools.jobs = [(job, pool) for job, pool, _ in starts]
+        threads = shard.threads if pool.spec.cuts else -(-shard.threads // len(growing))
+        for part, before in _split(pool, entries, 1 if shard.count > 1 else threads):
+            starts.append((Job(shard.graph, plan, pool.spec.limits, most), pool, part, before))
+    pools.jobs = [(job, pool) for job, pool, _, _ in starts]
 
-    def start(item: tuple[Job, Pool, Ints]) -> list[Ints]:
-        job, pool, entries = item
-        return job.start(pool.roots, pool.spec.width, entries)
+    def start(item: tuple[Job, Pool, Ints, int]) -> list[Ints]:
+        job, pool, entries, before = item
+        return job.start(pool.roots, pool.spec.width, entries, before)
 
     grown = sum(len(entries) for _, entries in growing)
-    reply = _reply(shard, shard.in_parallel(start, starts, worthwhile=grown >= _LEAST_PER_JOB))
+    pools.busy = grown + sum(item[-1] for item in starts) // _MEMBERS_PER_ENTRY >= _LEAST_PER_JOB
+    reply = _reply(shard, shard.in_parallel(start, starts, worthwhile=pools.busy))
     if shard.count == 1 and not reply.overflowed:
         reply = _commit(shard, _found(shard))
     return reply._replace(grown=grown)
+
+
+def _split(pool: Pool, entries: Ints, most: int) -> list[tuple[Ints, int]]:
+    """Up to `most` runs of the entries that took about equal work, and the members of each."""
+    sizes = pool.members.lists.sizes[entries]
+    members = int(sizes.sum())
+    parts = min(
+        most, (len(entries) + members // _MEMBERS_PER_ENTRY) // _LEAST_PER_JOB, len(entries)
+    )
+    if parts <= 1:
+        return [(entries, members)]
+    work = np.cumsum(sizes + 1, dtype=np.int64)
+    ends = np.searchsorted(work, work[-1] * np.arange(1, parts) // parts)
+    runs = zip(np.split(entries, ends), np.split(sizes, ends), strict=True)
+    return [(run, int(before.sum())) for run, before in runs]
 
 
 def _reply(shard: Shard, tasks: list[list[Ints]]) -> _Reply:
@@ -243,8 +300,7 @@ def _commit(shard: Shard, parcels: list[list[Found]]) -> _Reply:
         if pools.used:
             pool.lease.renew()
 
-    grown = sum(len(entries) for _, entries in pools.growing)
-    shard.in_parallel(commit, pools.growing, worthwhile=grown >= _LEAST_PER_JOB)
+    shard.in_parallel(commit, pools.growing, worthwhile=pools.busy)
     pools.growing, pools.jobs = [], []
     usage = {
         spec: Usage(pool.count, pool.size, pool.lease.upkeep)
