@@ -68,7 +68,7 @@ class Sizing(NamedTuple):
         limits = NO_LIMITS
         if self.cascades is not None:
             roots, size, first = self.cascades
-            first = int(first if purpose == CHOOSING else max(first / 4, _LEAST_FIRST))
+            first = int(first if purpose == CHOOSING else max(first / 4, min(first, _LEAST_FIRST)))
             rarest = min(round(per_root * roots / _whole_sets(settings, purpose, size)), 2**24)
             if rarest > 1:
                 # A limit on hops leaves sets of every size.
@@ -82,12 +82,12 @@ class Sizing(NamedTuple):
         """Whether the resident pools hold enough large sets for this share of the users."""
         return self.cascades is None or share >= 0.5
 
-    def for_part(self, share: float) -> "Sizing":
-        """The sizing of this share of the same users."""
-        if self.cascades is None:
+    def for_part(self, count: int, whole: int) -> "Sizing":
+        """The sizing of `count` of the same users, who are `whole` in all."""
+        if self.cascades is None or not count:
             return self
         # In steps, so that pools that were kept still serve when an audience has changed a little.
-        roots = 2.0 ** (round(2 * math.log2(share * self.cascades[0])) / 2)
+        roots = 2.0 ** (round(2 * math.log2(self.cascades[0] * count / whole)) / 2)
         return self._replace(cascades=(roots, *self.cascades[1:]))
 
     def uncut(self, settings: Settings, users: int) -> "Sizing":

@@ -49,15 +49,6 @@ class Pool:
         return self.weighing.weights if self.weighing else None
 
     @property
-    def heaviest(self) -> int:
-        """The most that an entry counts for."""
-        if not self.weighing:
-            return 1
-        limits = self.spec.limits
-        stage = int(np.flatnonzero(self.weighing.outcomes[1:, 1]).max(initial=0))
-        return 1 << stage if stage <= limits.doublings else limits.rarest
-
-    @property
     def nbytes(self) -> int:
         parts = (self.roots, self.positions, self._stale, self.members, self.visits)
         return sum(
