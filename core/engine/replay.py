@@ -44,7 +44,7 @@ def replayed(
         batches.append(to_batch(directory, events, engine.version))
         engine.apply(events)
     last = engine.state()
-    edges = _edges(state, first, batches, last.header, progress) if batches else edge_pieces(state)
+    edges = _edges(state, first, batches, last.header) if batches else edge_pieces(state)
     return dataset_in_pieces(last, edges)
 
 
@@ -63,7 +63,7 @@ def _without_edges(state: State) -> dict[str, Array | LazyArray]:
 
 
 def _edges(
-    state: State, directory: Directory, batches: list[Batch], last: Header, progress: Progress
+    state: State, directory: Directory, batches: list[Batch], last: Header
 ) -> Iterator[EdgePiece]:
     counts = state.array("tie_counts").reshape(len(state.header.users), len(state.header.channels))
     blocks = list(pieces(counts.sum(1), BLOCK)) or [Piece(0, 0, 0, 0)]
@@ -72,7 +72,6 @@ def _edges(
     last = msgspec.structs.replace(last, activities=[])
     shards = LocalShards.start(1, 1)
     for block in blocks:
-        progress("writing edges", block.start, blocks[-1].stop)
         transfer.distribute(shards, _part_of(state, counts, block), directory, silent)
         for batch in batches:
             table = batch.user_edits.table

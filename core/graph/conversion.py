@@ -108,7 +108,8 @@ def _clock_of(dataset: Dataset, window: float, more: Floats) -> Clock:
     clock = Clock()
     for time in times[-LATEST_TIMES:].tolist():
         clock.advance(time, window)
-    return clock
+    # Only events are counted, and the stream that follows may have another pace.
+    return Clock(time=clock.time, leaps=clock.leaps)
 
 
 def _without_lapsed(dataset: Dataset, window: float, clock: float | None) -> Dataset:

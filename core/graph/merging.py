@@ -30,6 +30,19 @@ def group(count: int, rows: Ints, sources: Ints, weights: Floats, times: Floats)
     return Grouped(*_group(count, rows, sources, weights, times))
 
 
+def lapsed_repeats(rows: Ints, sources: Ints, times: Floats, window: float) -> Longs:
+    """The ties that lapsed before a repeat brought them back. Their weights no longer count."""
+    timed = np.flatnonzero(~np.isnan(times))
+    edges = rows[timed].astype(np.int64) << 32 | sources[timed]
+    order = np.lexsort((times[timed], edges))
+    timed, edges = timed[order], edges[order]
+    gaps = np.flatnonzero((edges[1:] == edges[:-1]) & (np.diff(times[timed]) >= window))
+    # A tie is lapsed if the next gap from it on is one of its own edge.
+    following = np.append(edges[gaps], -1)[np.searchsorted(gaps, np.arange(len(edges)))]
+    lapsed: Longs = timed[following == edges]
+    return lapsed
+
+
 def merge(ties: Grouped, adds_up: Bools, places: Ints) -> Grouped | Clash:
     """Merge repeats into the first of them, in place, keeping the latest time.
 

@@ -153,7 +153,7 @@ class Spill:
         self._telling_times = np.concatenate([known[:1], known[-LATEST_TIMES:]])
 
     def _merged(self, state: State, progress: Progress) -> Iterator[tuple[Piece, "Grouped"]]:
-        from ...core.graph.merging import Clash, group, merge
+        from ...core.graph.merging import Clash, group, lapsed_repeats, merge
 
         header, width = state.header, len(state.header.channels)
         users, settings = len(header.users), header.settings
@@ -176,10 +176,12 @@ class Spill:
                 starts[number] = part.stop
                 rows = (run.targets[part] - piece.first) * width + numbers[run.layer]
                 found.append((rows, run.sources[part], run.weights[part], run.times[part]))
-            times = _NONE
-            if settings.window is not None:
-                times = np.concatenate([_or_nan(one[3], len(one[0])) for one in found])
             rows, sources, weights = (np.concatenate([one[n] for one in found]) for n in range(3))
+            times = _NONE
+            if (window := settings.window_seconds) is not None:
+                times = np.concatenate([_or_nan(one[3], len(one[0])) for one in found])
+                lapsed = lapsed_repeats(rows, sources, times, window)
+                weights[lapsed[~direct[rows[lapsed] % width]]] = 0
             del found
             ties = merge(group(len(sizes), rows, sources, weights, times), ~direct, places)
             if isinstance(ties, Clash):

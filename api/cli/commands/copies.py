@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +17,10 @@ from ..source import SOURCE, STORED_FLAGS, Source, stored_source
 from ..terminal import progress
 
 if TYPE_CHECKING:
+    from ....core.graph.conversion import EdgePiece
     from ....core.model.dataset import Dataset
     from ....core.model.settings import Settings
+    from ....streams.store import Store
 
 _SETTINGS_FILE = "settings.toml"
 _DESTINATION = click.Argument(["destination"], type=FOLDER)
@@ -43,7 +47,10 @@ def export(destination: Path, sample: float | None, source: Source) -> None:
     seedstream serve --folder copy --model lt --data-dir new-state
     """
     check_empty(destination)
-    with progress(kernels=source.inputs is None or sample is not None) as report:
+    if source.inputs is None and sample is None:
+        _export_in_pieces(source, destination)
+        return
+    with progress(kernels=sample is not None) as report:
         dataset, settings = source.dataset(report)
         if sample is not None:
             from ....core.methods.frontier import frontier_sample
@@ -60,10 +67,33 @@ def write_export(dataset: Dataset, settings: Settings, destination: Path) -> Non
     with progress(kernels=False) as report:
         report("writing files", 0, 0)
         files.export(dataset, destination)
-    (destination / _SETTINGS_FILE).write_text(_toml(settings), "utf-8")
     edges = sum(len(layer.sources) for layer in dataset.layers.values())
+    _finish_export(len(dataset.users), edges, settings, destination)
+
+
+def _export_in_pieces(source: Source, destination: Path) -> None:
+    from ....core.engine.replay import replayed
+    from ....streams import files
+
+    sizes: list[int] = []
+
+    def counted(piece: EdgePiece) -> EdgePiece:
+        sizes.append(len(piece[1].sources))
+        report("writing edges", sum(sizes), 0)
+        return piece
+
+    with progress(kernels=True) as report:
+        report("reading the store", 0, 0)
+        with _store_of(source, destination) as store, store.opened() as stored:
+            dataset, edges = replayed(stored.state, stored.batches(), report)
+            files.export(dataset, destination, map(counted, edges))
+    _finish_export(len(dataset.users), sum(sizes), stored.state.header.settings, destination)
+
+
+def _finish_export(users: int, edges: int, settings: Settings, destination: Path) -> None:
+    (destination / _SETTINGS_FILE).write_text(_toml(settings), "utf-8")
     say(
-        f"Wrote {len(dataset.users):,} users and {edges:,} edges. Load them with "
+        f"Wrote {users:,} users and {edges:,} edges. Load them with "
         f"--folder {destination} --config {destination / _SETTINGS_FILE}"
     )
 
@@ -78,25 +108,32 @@ def backup(destination: Path, source: Source) -> None:
     \b
     seedstream backup backups/monday --data-dir state
     """
+    check_empty(destination)
+    with progress(kernels=False) as report:
+        report("copying the store", 0, 0)
+        # Copying a download once more checks it, and leaves nothing if it is damaged.
+        with _store_of(source, destination) as store:
+            version = store.backup(destination)
+    say(f"Backed up version {version:,} into {destination}")
+
+
+@contextmanager
+def _store_of(source: Source, destination: Path) -> Iterator[Store]:
+    """A data folder's store, or a copy of a service's that lies beside the destination."""
     import tempfile
 
     from ....streams.store import FILE_NAME, Store
 
-    check_empty(destination)
-    with progress(kernels=False) as report:
-        report("copying the store", 0, 0)
-        if source.data_dir is not None:
-            with Store(source.data_dir, read_only=True) as store:
-                version = store.backup(destination)
-        else:
-            assert source.client is not None
-            destination.parent.mkdir(parents=True, exist_ok=True)
-            # Copying the download once more checks it, and leaves nothing if it is damaged.
-            with source.client, tempfile.TemporaryDirectory(dir=destination.parent) as scratch:
-                source.client._download_store(Path(scratch) / FILE_NAME)
-                with Store(scratch, read_only=True) as store:
-                    version = store.backup(destination)
-    say(f"Backed up version {version:,} into {destination}")
+    if source.data_dir is not None:
+        with Store(source.data_dir, read_only=True) as store:
+            yield store
+        return
+    assert source.client is not None
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    with source.client, tempfile.TemporaryDirectory(dir=destination.parent) as scratch:
+        source.client._download_store(Path(scratch) / FILE_NAME)
+        with Store(scratch, read_only=True) as store:
+            yield store
 
 
 def _toml(settings: Settings) -> str:

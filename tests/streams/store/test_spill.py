@@ -1,6 +1,7 @@
 """Edges merged on disk give the state that those merged in memory give."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from seedstream.core.base.errors import InputError
 from seedstream.core.graph.conversion import state_of
 from seedstream.core.model.dataset import Dataset, Edges, Memberships
 from seedstream.core.model.settings import Settings
+from seedstream.streams.files import Inputs, load
+from seedstream.streams.files.networks import edges as edge_files
 from seedstream.streams.store import Spill, Store, spill
 from tests.support.engines import same_state
 
@@ -39,13 +42,19 @@ def random_rows(rng):
         yield layer, sources, targets, np.ones(len(sources)) if weights is None else weights, times
 
 
-def merged_by_dictionary(dataset, rows):
+def merged_by_dictionary(dataset, rows, window):
+    """A sum starts afresh where its edge lapsed."""
     found = {layer: {} for layer in dataset.layers}
     for layer, sources, targets, weights, times in rows:
         times = [np.nan] * len(sources) if times is None else times
         for *ends, weight, time in zip(sources, targets, weights, times, strict=True):
-            total, latest = found[layer].get(tuple(ends), (0, time))
-            found[layer][*ends] = weight + total * (layer != "given"), max(latest, time)
+            found[layer].setdefault(tuple(ends), []).append((weight, time))
+    for layer, edges in found.items():
+        for ends, repeats in edges.items():
+            times = sorted(time for _, time in repeats)
+            starts = [b for a, b in itertools.pairwise(times) if b - a >= (window or np.inf)]
+            counted = [weight for weight, time in repeats if not starts or time >= starts[-1]]
+            edges[ends] = counted[0] if layer == "given" else sum(counted), times[-1]
     dataset = dataclasses.replace(dataset, layers={}, edge_times={})
     for layer, edges in found.items():
         weights, dataset.edge_times[layer] = np.array(list(edges.values())).T.copy()
@@ -61,7 +70,7 @@ def test_slots_sums_and_times_are_those_of_a_load_in_memory(tmp_path, seed, wind
         network("plain", "counts", "given"),
         list(random_rows(np.random.default_rng(seed))),
     )
-    expected = state_of(merged_by_dictionary(dataset, rows), settings)
+    expected = state_of(merged_by_dictionary(dataset, rows, window), settings)
     with Spill(tmp_path) as spilled, Store(tmp_path) as store:
         assert not spilled.used
         for row in rows:
@@ -69,8 +78,6 @@ def test_slots_sums_and_times_are_those_of_a_load_in_memory(tmp_path, seed, wind
         store.checkpoint(spilled.state(dataset, settings))
         assert all(file.name.startswith("seedstream.") for file in tmp_path.iterdir())
         state = store.load().state
-    # The pace of the clock also follows the times of the repeats.
-    state.header.clock.pace = expected.header.clock.pace
     assert same_state(state, expected)
 
 
@@ -96,3 +103,16 @@ def test_repeats_that_cannot_be_merged_are_refused(tmp_path, rule, weights, word
     with Spill(tmp_path) as spilled, pytest.raises(InputError, match=words):
         spilled.add("a", np.array([1, 1]), np.array([4, 4]), np.array(weights))
         spilled.state(network("a"), Settings(probability=rule))
+
+
+@pytest.mark.parametrize("window", [None, "30d"])
+def test_a_real_file_gives_the_same_state_either_way(data, tmp_path, monkeypatch, window):
+    monkeypatch.setattr(spill, "RUN", 10_000)
+    inputs = Inputs(edges=[(None, data / "collegemsg-stream.txt.gz")], undirected=True)
+    settings = Settings(window=window)
+    expected = state_of(load(inputs, settings).dataset, settings)
+    monkeypatch.setattr(edge_files, "ROWS_IN_MEMORY", 5000)
+    with Spill(tmp_path) as spilled:
+        state = spilled.state(load(inputs, settings, spill=spilled).dataset, settings)
+        assert spilled.used
+        assert same_state(state, expected)
