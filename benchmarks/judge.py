@@ -36,7 +36,11 @@ class Judge:
         """The mean number of the audience reached; by default, of everyone."""
         counted = np.zeros(len(self._numbers))
         counted[slice(None) if audience is None else audience] = 1
-        model = cynetdiff(len(counted), self._ties, payoffs=counted)
+        return self.worth(seeds, runs, counted)
+
+    def worth(self, seeds: Sequence[str], runs: int, values: Floats) -> float:
+        """The mean sum of the values of those reached."""
+        model = cynetdiff(len(values), self._ties, payoffs=values)
         model.set_seeds([self._numbers[seed] for seed in seeds])
         total = 0.0
         for _ in range(runs):

@@ -93,7 +93,8 @@ class Asking:
             if query.candidates is not None or not (allowed.any() or len(include)):
                 raise InputError(f"a candidate needs a price, but {said}", "cost")
             self.notes.append(f"cost: {said}, and so cannot be chosen")
-        costs = np.where(allowed, prices, 0.0)
+        costs = prices.copy()
+        costs[~allowed] = 0
         costs[include] = prices[include]
         if isinstance(query, SeedsQuery) and query.budget is not None:
             _check_budget(query.budget, costs, include, allowed)
@@ -104,11 +105,12 @@ class Asking:
         directory, name = self._directory, self._query.cost
         if name is None:
             return None
-        prices = filters.amounts(directory, name, filters.mask_of(directory, seeds), "cost")[seeds]
+        prices = filters.amounts(directory, name, seeds, "cost")[seeds]
         if len(unpriced := seeds[np.isnan(prices)]):
             said = filters.lacking(directory, unpriced, name)
             raise InputError(f"a seed needs a price, but {said}", "cost")
-        return [float(price) for price in prices.tolist()]
+        listed: list[float] = prices.tolist()
+        return listed
 
     def _audience(self) -> tuple[Region | Ints | None, Floats | None]:
         directory, query = self._directory, self._query
@@ -154,6 +156,9 @@ class Asking:
 
 def total_cost(costs: list[float]) -> float:
     """The sum of prices as they are written, so that 0.1 and 0.2 make 0.3."""
+    millionths = np.rint(np.array(costs) * 1e6)
+    if millionths.sum() < 2**53 and (millionths / 1e6 == costs).all():
+        return float(millionths.sum() / 1e6)
     total = Decimal(0)
     for cost in costs:
         total = _EXACT.add(total, Decimal(repr(cost)))
@@ -164,7 +169,7 @@ def _check_budget(budget: float, costs: Floats, include: Ints, allowed: Bools) -
     signed = total_cost(costs[include].tolist())
     if signed > budget:
         raise InputError(f"is {budget:,.15g}, but those in include cost {signed:,.15g}", "budget")
-    cheapest = float(costs.min(initial=np.inf, where=allowed))
-    if not len(include) and budget < cheapest < np.inf:
+    if not len(include) and allowed.any() and not (allowed & (costs <= budget)).any():
+        cheapest = float(costs[allowed].min())
         reason = f"{budget:,.15g} buys nobody: the cheapest candidate costs {cheapest:,.15g}"
         raise InputError(reason, "budget")

@@ -125,7 +125,9 @@ class _Work:
         top = reached[np.lexsort((~seeded[reached], -chances[reached]))[: query.top]]
         rows = zip(top.tolist(), chances[top].tolist(), _places(directory, top), strict=True)
         outcome.more = {
-            "users": [Reached(directory.users[user], *rest) for user, *rest in rows],
+            "users": [
+                Reached(directory.users[user], chance, place) for user, chance, place in rows
+            ],
             "steps": steps.tolist(),
             "groups": grouping and grouping.split(chances, live.audience),
         }
@@ -154,8 +156,7 @@ class _Work:
         engine.progress("Choosing seeds", 0, 0)
         if method.resident:
             outcome = colocated(engine.shards, solve.select, scope, request)
-            if request.budget is not None and not len(outcome.seeds):
-                asking.notes.append("budget: nobody whom it buys reaches any of the audience")
+            asking.notes += outcome.notes
             return outcome
         status = engine.status()
         method.check_size(status.users, status.edges + status.memberships, request.k, options)

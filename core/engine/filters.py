@@ -65,15 +65,19 @@ def meets(directory: Directory, user: str, where: Where) -> bool:
     )
 
 
-def amounts(directory: Directory, name: str, users: Bools, field: str) -> Floats:
+def amounts(directory: Directory, name: str, users: Bools | Ints, field: str) -> Floats:
     """Everyone's number under an attribute, or NaN. Those of `users` must be 0 or more."""
-    column, count = directory.attributes.column(name, field), len(users)
+    column, count = directory.attributes.column(name, field), len(directory.users)
     numbers, codes = column.parts(count)
     if not len(numbers):
         raise InputError(f"must be numbers, but {name!r} holds {_described(column, count)}", field)
-    wrong = users & ((numbers < 0) | (codes >= 0) if len(codes) else numbers < 0)
-    if wrong.any():
-        user, others = int(wrong.argmax()), int(np.count_nonzero(wrong)) - 1
+    if users.dtype == np.bool_:
+        suspects = (numbers < 0) | (codes >= 0) if len(codes) else numbers < 0
+        wrong = np.flatnonzero(users & suspects)
+    else:
+        wrong = users[(numbers[users] < 0) | (codes[users] >= 0 if len(codes) else False)]
+    if len(wrong):
+        user, others = int(wrong[0]), len(wrong) - 1
         held = column.get(user)
         fault = "is not a number" if isinstance(held, str | bool) else "is negative"
         more = f" (and {others:,} more are negative or no numbers)" if others else ""

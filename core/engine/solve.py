@@ -19,13 +19,23 @@ from ..selection.candidates import Candidates
 from ..selection.cover import Cover
 from ..selection.estimates import ROUNDING, margin, z_score
 from ..selection.live import Live, Scope
-from ..selection.outcomes import Outcome, by_rr_sets, curve_of, guarantee, outcome_of, with_include
+from ..selection.outcomes import (
+    Outcome,
+    by_rr_sets,
+    curve_of,
+    guarantee,
+    outcome_of,
+    scale_of,
+    with_include,
+)
 from ..selection.problem import Chooser, Problem
 from ..selection.tallies import running
 from ..shards.transport import Shards
 
 # The rounds of the bounds. With many seeds the best y is further off, and the query longer anyway.
 _ROUNDS, _ROUNDS_FOR_COVER = 10, 60
+# Seeds who do this much better on the sets that chose them were partly chosen for their luck.
+_FLATTERY, _MORE_SAMPLES = 1.1, 8
 
 
 class Request(NamedTuple):
@@ -200,4 +210,11 @@ def _bought(live: Live, request: Request, allowed: Bools, progress: Progress) ->
     outcome = outcome_of(live, seeds, curve)
     most = most_within(run, money, count, request.rounds(_ROUNDS))
     outcome.guarantee = guarantee(live, candidates, curve, len(seeds), most)
+    if not len(seeds):
+        outcome.notes.append("budget: nobody whom it buys reaches any of the audience")
+    elif run.covered * scale_of(live, candidates).unit > _FLATTERY * outcome.interval[1]:
+        outcome.notes.append(
+            "budget: it buys many users who reach few each, and the samples hardly tell those "
+            f"apart; the option samples={_MORE_SAMPLES * curve.entries} would choose better"
+        )
     return outcome

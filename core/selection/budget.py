@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ..base.arrays import Floats, Longs
+from ..base.jit import kernel
 from .bounds import Bound
 from .candidates import Candidates
 from .greedy import Run, least_surcharge
@@ -22,6 +23,8 @@ _RIVALS_FETCHED, _MOST_PRUNINGS, _MOST_HALVINGS = 256, 3, 12
 _FEW_USERS, _MOST_RESTARTS, _RESTART_WORK = 32, 16, 2**21
 # Searches stop when they could gain no more than these shares, of the weight and of the cost.
 _SLIGHT_GAIN, _SLIGHT_SAVING = 0.001, 0.005
+# Replacing overshadowed seeds gains a small part of their price, so that must be this share.
+_WORTH_RESPENDING = 0.02
 
 
 def in_units(costs: Floats, budget: float) -> tuple[Floats, float]:
@@ -33,9 +36,18 @@ def in_units(costs: Floats, budget: float) -> tuple[Floats, float]:
     if digits < 0:
         return np.ceil(costs / 10.0**-digits), math.floor(budget / 10.0**-digits)
     scale = 10.0**digits
-    costs = np.minimum(costs, 2 * budget or 1)
-    units, money = np.rint(costs * scale), round(budget * scale)
-    return units + (units / scale < costs), float(money - (money / scale > budget))
+    money = round(budget * scale)
+    return _rounded_up(costs, scale, 2.0 * budget or 1.0), float(money - (money / scale > budget))
+
+
+@kernel
+def _rounded_up(costs: Floats, scale: float, most: float) -> Floats:
+    units = np.empty(len(costs))
+    for user in range(len(costs)):
+        cost = min(costs[user], most)
+        whole = np.rint(cost * scale)
+        units[user] = whole + (whole / scale < cost)
+    return units
 
 
 def best_within(candidates: Candidates, money: float, count: int) -> Run:
@@ -163,6 +175,10 @@ def _thinned(run: Run, money: float, count: int) -> Run:
         kept = run.pruned(rate, math.inf)
         if len(kept) == len(run.chosen):
             break
+        costs = run.candidates.costs
+        if rate and costs[run.chosen].sum() - costs[kept].sum() < _WORTH_RESPENDING * money:
+            rate = 0
+            continue
         again = Run(run.candidates, run.surcharge, money, kept).advance(count, expected=0)
         if not rate or _merit(again) > _merit(run):
             run, gained = again, again.covered - run.covered

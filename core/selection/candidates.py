@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints, Longs
+from ..base.arrays import Array, Floats, Ints, Longs
+from ..base.jit import lean_kernel
 from .problem import Problem
 from .samples import Postings, Samples, leaders
 
@@ -41,12 +42,16 @@ class Candidates:
         found = samples.totals(worth, problem.include if sparse else None)
         totals, self._offsets, self.entries, self.heaviest = found
         self._all = None if sparse else totals
-        self._unseen = problem.allowed.copy() if sparse else totals * problem.allowed
+        self._unseen: Array = problem.allowed.copy() if sparse else totals * problem.allowed
         """Each one's total, or if the shards keep those, whether they could have one."""
         self._most = math.inf
         self.users = problem.include
         self.totals = totals if sparse else totals[problem.include]
+        self.costs = self._costs_of(self.users)
+        """By position; zeros if prices do not matter."""
         self._postings: Postings | None = None
+        self._ratios = np.empty(0)
+        self._floors: dict[tuple[float, float], float] = {}
         self.slots = int(self._offsets[-1])
 
     @property
@@ -55,12 +60,6 @@ class Candidates:
             self._add(self.users[:0], self.totals[:0])
         assert self._postings is not None
         return self._postings
-
-    @property
-    def costs(self) -> Floats:
-        """By position; zeros if prices do not matter."""
-        costs = self.problem.costs
-        return np.zeros(len(self.users)) if costs is None else costs[self.users]
 
     def all_totals(self) -> Longs:
         """By user number."""
@@ -81,15 +80,17 @@ class Candidates:
                 self._most = int(totals.min()) - 1 if len(users) >= count else 0
                 self._add_in_order(users, totals, totals)
             return self._most
-        self.problem.spend(2 * len(costs))
-        ratios = self._unseen / (costs + surcharge)
-        if money < math.inf:
-            ratios *= costs <= money
+        if not count and (surcharge, money) in self._floors:
+            return self._floors[surcharge, money]
+        self.problem.spend(len(costs))
+        ratios = self._ratios = self._ratios if len(self._ratios) else np.empty(len(costs))
+        _divide(self._unseen, costs, surcharge, money, ratios)
         if count:
             users = leaders(ratios, count)
             self._add_in_order(users, self._unseen[users], ratios[users])
             ratios[users] = 0
-        return float(ratios.max(initial=0))
+        floor = self._floors[surcharge, money] = float(ratios.max(initial=0))
+        return floor
 
     def unseen(self) -> tuple[Ints, Longs]:
         """The allowed users who cover something and are not fetched, with their totals."""
@@ -99,6 +100,10 @@ class Candidates:
     def fetch_these(self, users: Ints) -> None:
         """Fetch some of the unseen."""
         self._add(users, self.all_totals()[users])
+
+    def _costs_of(self, users: Ints) -> Floats:
+        costs = self.problem.costs
+        return np.zeros(len(users)) if costs is None else costs[users]
 
     def _leaders(self, count: int) -> tuple[Ints, Longs]:
         if self._unseen.dtype != np.bool_:
@@ -128,7 +133,9 @@ class Candidates:
         if old is not None and not len(users):
             return
         self._unseen[users] = 0
+        self._floors.clear()
         self.users = np.concatenate([self.users, users])
+        self.costs = np.concatenate([self.costs, self._costs_of(users)])
         self.totals = np.concatenate([self.totals, totals])
         wanted = self.users if old is None else users
         new = self.samples.postings(wanted, self._offsets, len(self.worth) > 0)
@@ -139,3 +146,9 @@ class Candidates:
             new = Postings(*map(np.concatenate, pairs))
         self._postings = new
         self.problem.spend(len(new.entries))
+
+
+@lean_kernel
+def _divide(totals: Longs, costs: Floats, surcharge: float, money: float, ratios: Floats) -> None:
+    for user in range(len(ratios)):
+        ratios[user] = totals[user] * (costs[user] <= money) / (costs[user] + surcharge)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints, Longs
-from ..base.jit import inlined, kernel
+from ..base.jit import inlined, kernel, lean_kernel
 from ..base.machine import unsigned, unsigned32
 from .candidates import Candidates
 from .problem import Chooser, Problem
@@ -20,7 +20,7 @@ from .samples import Postings, Samples
 _FIRST_FETCH, _FETCH_PER_SEED = 256, 6
 # A run returns after going through this many list items, so that a costly one can be cut off.
 _STINT = 2**24
-_BEFORE_GAPS = 0.97
+_BEFORE_GAPS, _MOST_GROWTH = 0.97, 8
 _NOBODY = np.empty(0, np.int64)
 
 
@@ -42,7 +42,7 @@ class _Field(NamedTuple):
 
 def least_surcharge(costs: Floats) -> float:
     """One that only lets the free be ranked, by their gains and before everyone else."""
-    return float(costs.min(initial=1.0, where=costs > 0)) * 2.0**-70
+    return _least_above_zero(costs) * 2.0**-70
 
 
 class Run:
@@ -60,7 +60,7 @@ class Run:
         forced: Longs = _NOBODY,
     ) -> None:
         self.candidates, self.surcharge = candidates, surcharge
-        self.money = money
+        self._budget = self.money = money
         """What is left."""
         self._forced = np.concatenate([np.arange(candidates.included), forced])
         self._covered = np.zeros(candidates.slots, np.int32)
@@ -109,7 +109,7 @@ class Run:
             if work < _STINT and len(self.taken) < wanted:
                 if not self._floor:
                     break
-                self._fetch(max(2 * self._fetched, ahead, _FIRST_FETCH))
+                self._fetch(max(self._more(), ahead, _FIRST_FETCH))
         return self
 
     def rate(self, count: int) -> float:
@@ -143,6 +143,15 @@ class Run:
     @property
     def _race(self) -> _Race:
         return _Race(self.candidates.postings, self._covered, self.candidates.worth)
+
+    def _more(self) -> int:
+        """How many more to fetch. What those so far took of the money tells how many it buys."""
+        if not 0 < self._budget < math.inf:
+            return 2 * self._fetched
+        left = self.money / self._budget
+        if left < 1 - _BEFORE_GAPS:
+            return len(self.candidates.users) // 8
+        return int(self._fetched * min(0.5 + 2 * left / max(1 - left, 1e-9), _MOST_GROWTH))
 
     def _fetch(self, count: int) -> None:
         self._fetched += count
@@ -178,6 +187,15 @@ class Greedy(Chooser):
         costs = () if problem.costs is None else (problem.costs[users],)
         order = np.lexsort((-self.candidates.all_totals()[users], *costs, ~problem.audience[users]))
         return np.concatenate([chosen, users[order[: count - len(chosen)]]])
+
+
+@lean_kernel
+def _least_above_zero(costs: Floats) -> float:
+    least = 1.0
+    for cost in costs:
+        if 0 < cost < least:
+            least = cost
+    return least
 
 
 @inlined

@@ -79,7 +79,7 @@ class _Roots(NamedTuple):
 
     users: Ints | None
     key: bytes
-    count: int
+    size: int
 
 
 class Live:
@@ -153,7 +153,7 @@ class Live:
 
     def _draw(self, purposes: list[str]) -> None:
         scope, key = self.scope, self._all.key
-        asked = (scope.options.samples or 0) / max(self._all.count, 1)
+        asked = (scope.options.samples or 0) / max(self._all.size, 1)
         least = max(self._per_root(), math.ceil(asked) if asked > scope.sizing.per_user else 0)
         (_, lowest), *upper = self.audience.tiers()
         drawn = [self._draw_tier(purposes, self._all, self._rooted(lowest, key), least, asked)]
@@ -164,7 +164,7 @@ class Live:
         for factor, users_of_tier in upper:
             roots = self._rooted(users_of_tier, key + b"%d" % factor)
             wanted = min(max(least * factor, 2), _MOST_PER_VALUABLE)
-            per_root = max(self._affordable(wanted, valuable, roots.count), least)
+            per_root = max(self._affordable(wanted, valuable, roots.size), least)
             drawn.append(self._draw_tier(purposes, valuable, roots, per_root, asked))
         for purpose, (first, *further) in zip(purposes, zip(*drawn, strict=True), strict=True):
             self._samples[purpose] = replace(first, further=tuple(further))
@@ -199,15 +199,13 @@ class Live:
     def _per_root(self) -> float:
         """The sets at each of the audience that the query needs and can afford."""
         per_user, roots = self.scope.sizing.per_user, self._all
-        whole = self.scope.audience is None and roots.count == self.audience.size
-        if not roots.count or (whole and not self.scope.covering):
+        whole = self.scope.audience is None and roots.size == self.audience.size
+        if not roots.size or (whole and not self.scope.covering):
             return per_user
-        wanted = max(_LEAST_SETS / roots.count, _LEAST_FOR_COVER if self.scope.covering else 0)
+        wanted = max(_LEAST_SETS / roots.size, _LEAST_FOR_COVER if self.scope.covering else 0)
         if wanted <= per_user:
             return per_user
-        return max(
-            per_user, min(self._affordable(wanted, roots, roots.count), sizing.MOST_PER_ROOT)
-        )
+        return max(per_user, min(self._affordable(wanted, roots, roots.size), sizing.MOST_PER_ROOT))
 
     def _affordable(self, wanted: float, like: _Roots, count: int) -> float:
         most = min(_QUICK_MEMBERS, most_members(self.settings)) / 2 / self._set_size(like)
@@ -219,7 +217,7 @@ class Live:
         if roots.users is None:
             return self.scope.sizing.set_size
         if roots.key not in self._set_sizes:
-            per_root = 2.0 ** round(math.log2(_TRIAL_SETS / roots.count))
+            per_root = 2.0 ** round(math.log2(_TRIAL_SETS / roots.size))
             trial = self._spec("pilot", per_root, roots.key)
             try:
                 entries, members, *_ = self._ensure([trial], roots)[0]
@@ -230,7 +228,7 @@ class Live:
         return self._set_sizes[roots.key]
 
     def _fits(self, specs: list[Spec], roots: _Roots, set_size: float) -> bool:
-        sets = specs[0].per_root * roots.count
+        sets = specs[0].per_root * roots.size
         members = sets * (1 if self.scope.options.hops else set_size)
         if members > most_members(self.settings) or specs[0].per_root > 2**24:
             return False

@@ -27,6 +27,7 @@ class Outcome:
     """What the whole audience counts for."""
     details: dict[str, float]
     guarantee: float | None = None
+    notes: list[str] = field(default_factory=list)
     more: dict[str, Any] = field(default_factory=dict)
     """The further fields of an answer to `cover` or `reach`."""
 

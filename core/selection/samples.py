@@ -28,7 +28,7 @@ _ALL = np.empty(0, np.bool_)
 _NONE = np.empty(0, np.int64)
 # All weights together stay below 2**_SUM_BITS, which floats hold exactly and bounds can subdivide.
 _SUM_BITS, _WEIGHT_BITS = 50, 30
-_BLOCKS_PER_USER = 16
+_BLOCKS_PER_USER = 8
 
 
 class Postings(NamedTuple):
@@ -136,11 +136,12 @@ def unit_below(number: float, bits: int) -> float:
 
 def leaders(keys: Array, count: int) -> Ints:
     """Those with the `count` largest keys above 0, and all who tie with the last of them."""
-    blocks, best = _BLOCKS_PER_USER * count, keys
-    if len(keys) >= 4 * blocks:
+    blocks, best = min(_BLOCKS_PER_USER * count, len(keys) // 8), keys
+    if blocks >= 2 * count:
         # The best of each block are far fewer to rank, and hold most of the leaders.
         best = keys[: len(keys) // blocks * blocks].reshape(-1, blocks).max(axis=0)
-    least = np.partition(best, -count)[-count] if count < len(best) else 0
+    ranked = best[best > 0]
+    least = np.partition(ranked, -count)[-count] if count <= len(ranked) else 0
     found = np.flatnonzero(keys >= least if least else keys).astype(np.int32)
     if len(found) > count and best is not keys:
         found = found[keys[found] >= np.partition(keys[found], -count)[-count]]
@@ -160,8 +161,24 @@ def marking(shard: Shard, pool: Pool, roots: Ints | None) -> tuple[Bools, int]:
     """Which entries count, or nothing if all do, and how many."""
     if roots is None:
         return _ALL, pool.count
-    marked = pool.marking(shard.graph.own(roots))
-    return marked, int(np.count_nonzero(marked))
+    own, width = shard.graph.own(roots), pool.spec.width
+    if pool.spec.per_root < width:
+        marked = pool.marking(own)
+        return marked, int(np.count_nonzero(marked))
+    marked = np.zeros(pool.slots, np.bool_)
+    _mark(pool.positions, own if shard.count == 1 else own // shard.count, width, marked)
+    return marked, len(own) * width
+
+
+@lean_kernel
+def _mark(positions: Ints, roots: Ints, width: int, marked: Bools) -> None:
+    if width == 1:
+        for root in roots:
+            marked[unsigned32(positions[unsigned32(root)])] = True
+    else:
+        for root in roots:
+            first = positions[unsigned32(root)] * width
+            marked[first : first + width] = True
 
 
 class _Weights(NamedTuple):
@@ -199,12 +216,14 @@ def _totals(
         marked, count = marking(shard, pool, tier.roots)
         if worth is None and tier.spec.plan.kind == WALK:
             worth = np.ones(tier.spec.plan.depth + 1, np.int64)
-        steps = _NONE if worth is None else worth
-        bounds = np.linspace(0, pool.slots, shard.threads + 1, dtype=np.int64).tolist()
-        parts = shard.in_parallel(
-            lambda part: _sum_entries(lists, *part, marked, steps, users), pairwise(bounds)
-        )
-        totals = sum(parts[1:], parts[0])
+        if worth is None:
+            totals = _count_marked(pool, marked, count)
+        else:
+            bounds = np.linspace(0, pool.slots, shard.threads + 1, dtype=np.int64).tolist()
+            parts = shard.in_parallel(
+                lambda part: _sum_walks(lists, *part, marked, worth, users), pairwise(bounds)
+            )
+            totals = sum(parts[1:], parts[0])
     return totals if wanted is None else totals[wanted], pool.slots, count, heaviest
 
 
@@ -214,8 +233,25 @@ def _leading(shard: Shard, tier: _Counted, depth: int) -> tuple[Ints, int]:
     return users, int(totals[users].min()) - 1 if len(users) >= depth else 0
 
 
+def _count_marked(pool: Pool, marked: Bools, count: int) -> Array:
+    """Where most entries count, it is quicker to take the others off."""
+    most = 2 * count > pool.count
+    totals = pool.totals().astype(np.int32) if most else np.zeros(len(pool.totals()), np.int32)
+    entries = np.flatnonzero(~marked if most else marked)
+    _add_entries(pool.members.lists.arena, entries, -1 if most else 1, totals)
+    return totals
+
+
+@lean_kernel
+def _add_entries(lists: Arena, entries: Longs, step: int, totals: Ints) -> None:
+    for entry in entries:
+        start, end = span(lists, entry)
+        for place in range(start, end):
+            totals[unsigned32(lists.items[unsigned(place)])] += step
+
+
 @kernel
-def _sum_entries(
+def _sum_walks(
     lists: Arena, first: int, last: int, marked: Bools, worth: Longs, users: int
 ) -> Longs:
     totals = np.zeros(users, np.int64)
@@ -225,11 +261,9 @@ def _sum_entries(
         start, end = span(lists, entry)
         members = lists.items[start:end]
         for step in range(len(members)):
-            gain = 1
-            if len(worth):
-                gain = worth[step]
-                for earlier in range(step):
-                    gain *= members[earlier] != members[step]
+            gain = worth[step]
+            for earlier in range(step):
+                gain *= members[earlier] != members[step]
             totals[unsigned32(members[step])] += gain
     return totals
 

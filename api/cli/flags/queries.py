@@ -90,7 +90,7 @@ def _readings(text: str) -> list[Any]:
 
 
 def _campaign(values: Values) -> Values:
-    fields = {name: values[name] for name in ("value", "cost") if name in values}
+    fields: Values = {name: values[name] for name in ("value", "cost") if name in values}
     listed = _ids(values, "audience")
     audience: Values = {"users": listed["audience"]} if listed else {}
     if "audience_where" in values:
