@@ -29,6 +29,7 @@ class Candidates:
     """
 
     def __init__(self, samples: Samples, problem: Problem, worth: Longs | None = None) -> None:
+        samples = samples.after(problem.include)
         self.samples, self.problem = samples, problem
         self.worth = np.empty(0, np.int64) if worth is None else worth
         self.included = len(problem.include)

@@ -5,6 +5,7 @@ number.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..base.arrays import Bools, Floats, Ints, Longs
 from ..base.jit import inlined, kernel, lean_kernel
 from ..base.machine import unsigned, unsigned32
 from .candidates import Candidates
+from .hubs import hub
 from .problem import Chooser, Problem
 from .samples import Postings, Samples
 
@@ -162,6 +164,12 @@ class Greedy(Chooser):
     """`worth` gives a walk's value by the step at which it first meets a seed."""
 
     def __init__(self, samples: Samples, problem: Problem, worth: Longs | None = None) -> None:
+        self._hub = hub(samples, problem)
+        if len(self._hub):
+            # It is chosen, but the run and its bounds take it as included.
+            include, allowed = np.concatenate([problem.include, self._hub]), problem.allowed.copy()
+            allowed[self._hub] = False
+            problem = replace(problem, include=include, allowed=allowed)
         self.samples, self._problem = samples, problem
         self.candidates = Candidates(samples, problem, worth)
         self.entries = self.candidates.entries
@@ -174,6 +182,11 @@ class Greedy(Chooser):
         return self.run.gains
 
     def first(self, count: int) -> Ints:
+        if not len(self._hub):
+            return self._next(count)
+        return np.concatenate([self._hub, self._next(max(count - 1, 0))])[:count]
+
+    def _next(self, count: int) -> Ints:
         chosen = self.run.advance(count).chosen[:count]
         users = self.candidates.users[chosen]
         return users if len(users) == count else self._filled(users, count)

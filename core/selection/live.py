@@ -34,7 +34,8 @@ _LEAST_SETS, _LEAST_FOR_COVER = 100_000, 16
 _QUICK_MEMBERS = 2**25
 # Sets larger than this run through a dense core, where a member takes many times as long.
 _LIGHT_SET, _MOST_EFFORT = 32, 16
-_TRIAL_SETS = 512
+# Cut sets are small, but many run into such a core.
+_CUT_EFFORT = 4
 # The sets at the most valuable roots. They tell a chance to within 0.4%.
 _MOST_PER_VALUABLE = 2**16
 # Selection goes through this many list items in about a third of a second. On a large network a
@@ -97,7 +98,12 @@ class Live:
         self._all = _Roots(self.audience.roots, scope.audience_key, self.audience.count)
         self._samples: dict[str, Samples] = {}
         self._in_use: list[Spec] = []
-        self._set_sizes: dict[bytes, float] = {}
+        self._sizings: dict[bytes, Sizing] = {}
+        self._network = scope.sizing
+        """How the network's sets are sized. Whoever asks for many samples gets whole ones."""
+        whole = scope.sizing.uncut(self.settings, scope.users)
+        if (scope.options.samples or 0) > whole.per_user * scope.users:
+            self._network = whole
         self._drawn = self._work = 0.0
 
     def choosing(self) -> Samples:
@@ -128,7 +134,7 @@ class Live:
         return self._counting(spec, self._all)
 
     def resident_spec(self, purpose: str) -> Spec:
-        return self._spec(purpose, self.scope.sizing.per_user)
+        return self.scope.sizing.spec(self.settings, purpose, self.scope.sizing.per_user)
 
     def spend(self, work: int) -> None:
         """Count list items gone through. Raises CostlyQuery past a quick query's share."""
@@ -148,13 +154,10 @@ class Live:
         # Naming the pools in use keeps them from being dropped to make room.
         return upkeep.ensure(self.shards, specs, roots.users, keep=self._in_use)
 
-    def _spec(self, purpose: str, per_root: float, key: bytes | None = None, hops: int = 0) -> Spec:
-        return sizing.spec(self.settings, purpose, per_root, key, hops)
-
     def _draw(self, purposes: list[str]) -> None:
         scope, key = self.scope, self._all.key
         asked = (scope.options.samples or 0) / max(self._all.size, 1)
-        least = max(self._per_root(), math.ceil(asked) if asked > scope.sizing.per_user else 0)
+        least = max(self._per_root(), math.ceil(asked) if asked > self._network.per_user else 0)
         (_, lowest), *upper = self.audience.tiers()
         drawn = [self._draw_tier(purposes, self._all, self._rooted(lowest, key), least, asked)]
         if upper:
@@ -181,9 +184,12 @@ class Live:
         """
         scope = self.scope
         hops = scope.options.hops or 0
-        while per_root > scope.sizing.per_user or hops:
-            specs = [self._spec(purpose, per_root, roots.key, hops) for purpose in purposes]
-            if self._fits(specs, roots, self._set_size(like)):
+        share = roots.size / max(scope.users - len(scope.vacant), 1)
+        served = not share or (self._network == scope.sizing and scope.sizing.serves(share))
+        while per_root > scope.sizing.per_user or hops or not served:
+            own = self._sizing(like).for_part(roots.size, like.size)
+            specs = [own.spec(self.settings, p, per_root, roots.key, hops) for p in purposes]
+            if self._fits(specs, roots, own.set_size):
                 return [self._counting(spec, roots) for spec in specs]
             per_root = sizing.halved(per_root)
             if per_root < asked:
@@ -198,7 +204,7 @@ class Live:
 
     def _per_root(self) -> float:
         """The sets at each of the audience that the query needs and can afford."""
-        per_user, roots = self.scope.sizing.per_user, self._all
+        per_user, roots = self._network.per_user, self._all
         whole = self.scope.audience is None and roots.size == self.audience.size
         if not roots.size or (whole and not self.scope.covering):
             return per_user
@@ -208,31 +214,33 @@ class Live:
         return max(per_user, min(self._affordable(wanted, roots, roots.size), sizing.MOST_PER_ROOT))
 
     def _affordable(self, wanted: float, like: _Roots, count: int) -> float:
-        most = min(_QUICK_MEMBERS, most_members(self.settings)) / 2 / self._set_size(like)
+        most = min(_QUICK_MEMBERS, most_members(self.settings)) / 2 / self._sizing(like).set_size
         # Powers of two, so that a pool that was kept still serves when the audience has changed.
         return 2.0 ** min(math.ceil(math.log2(wanted)), math.floor(math.log2(most / count)))
 
-    def _set_size(self, roots: _Roots) -> float:
-        """The mean size of these roots' sets, which in a dense region can be far above most."""
+    def _sizing(self, roots: _Roots) -> Sizing:
+        """For these roots, whose sets in a dense region can be far larger than most."""
+        network = self._network
         if roots.users is None:
-            return self.scope.sizing.set_size
-        if roots.key not in self._set_sizes:
-            per_root = 2.0 ** round(math.log2(_TRIAL_SETS / roots.size))
-            trial = self._spec("pilot", per_root, roots.key)
+            return network
+        if roots.key not in self._sizings:
+            trial = sizing.trial_for(self.settings, network, roots.key, roots.size)
             try:
-                entries, members, *_ = self._ensure([trial], roots)[0]
+                usage = self._ensure([trial], roots)[0]
                 self._in_use.append(trial)
+                found = sizing.of_audience(self.shards, network, trial, usage, roots.size)
             except OverBudget:
-                entries, members = 1, self.scope.users
-            self._set_sizes[roots.key] = max(members / max(entries, 1), 1)
-        return self._set_sizes[roots.key]
+                found = Sizing(network.per_user, float(self.scope.users))
+            self._sizings[roots.key] = found
+        return self._sizings[roots.key]
 
     def _fits(self, specs: list[Spec], roots: _Roots, set_size: float) -> bool:
         sets = specs[0].per_root * roots.size
         members = sets * (1 if self.scope.options.hops else set_size)
         if members > most_members(self.settings) or specs[0].per_root > 2**24:
             return False
-        effort = min(max(set_size / _LIGHT_SET, 1), _MOST_EFFORT) * sets * set_size * len(specs)
+        least = _CUT_EFFORT if specs[0].cuts else 1
+        effort = min(max(set_size / _LIGHT_SET, least), _MOST_EFFORT) * sets * set_size * len(specs)
         if self.scope.quick and self._drawn + effort > _QUICK_MEMBERS:
             raise CostlyQuery
         try:

@@ -10,6 +10,7 @@ from ..indexes.samples.draws import CASCADE, THRESHOLD
 from .candidates import Candidates
 from .estimates import Curve, Scale
 from .greedy import Greedy
+from .hubs import heavy_sets
 from .live import Live
 from .problem import Chooser, Problem
 
@@ -55,7 +56,8 @@ def by_rr_sets(chooser: Chooser) -> Greedy | None:
 def scale_of(live: Live, candidates: Candidates) -> Scale:
     total = live.audience.total
     unit = candidates.samples.unit or max(total, 1) / max(candidates.entries, 1)
-    return Scale(unit, candidates.heaviest, total)
+    heavy = heavy_sets(candidates.samples, candidates.problem.include, live.audience.size)
+    return Scale(unit, candidates.heaviest, total, heavy)
 
 
 def guarantee(

@@ -5,7 +5,7 @@ not depend on how the entries are spread.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -58,6 +58,7 @@ class _Counted(NamedTuple):
     spec: Spec
     roots: Ints | None
     weights: Longs | None
+    given: Ints | None
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,15 @@ class Samples:
     """Of each of `roots`, above 0."""
     further: tuple["Samples", ...] = ()
     """The other tiers."""
+    given: Ints | None = None
+    """Where sets are cut, totals leave out those that these users cover."""
+
+    def after(self, given: Ints) -> "Samples":
+        return replace(self, given=given) if self.cuts else self
+
+    @property
+    def cuts(self) -> bool:
+        return any(tier.spec.cuts for tier in self.tiers)
 
     @property
     def tiers(self) -> tuple["Samples", ...]:
@@ -95,7 +105,7 @@ class Samples:
             # Rounded up, so that bounds stay bounds and nobody counts for nothing.
             return np.ceil(tier.values / self.unit / tier.spec.per_root).astype(np.int64)
 
-        return [_Counted(tier.spec, tier.roots, weights(tier)) for tier in self.tiers]
+        return [_Counted(tier.spec, tier.roots, weights(tier), self.given) for tier in self.tiers]
 
     def totals(self, worth: Longs | None = None, users: Ints | None = None) -> Totals:
         """For everyone, or for `users`.
@@ -206,12 +216,15 @@ def _totals(
 ) -> tuple[Array, int, int, int]:
     pool, users = pool_of(shard, tier.spec), shard.graph.users
     lists, heaviest = pool.members.lists.arena, 1
-    if weighed := _weights(shard, pool, tier):
+    if tier.roots is None and worth is None:
+        totals, count = pool.totals(tier.given), pool.count
+    elif weighed := _weights(shard, pool, tier):
         weights, positions = weighed
         count = pool.count if positions is None else len(pool.entries_at(positions))
+        if tier.given is not None and len(weights.own):
+            weights = weights._replace(own=weights.own.copy())
+            weights.own[pool.members.holding.read(tier.given)[1]] = 0
         totals, heaviest = _sum_weights(lists, weights, pool.slots, users)
-    elif tier.roots is None and worth is None:
-        totals, count = pool.totals(), pool.count
     else:
         marked, count = marking(shard, pool, tier.roots)
         if worth is None and tier.spec.plan.kind == WALK:
@@ -224,6 +237,9 @@ def _totals(
                 lambda part: _sum_walks(lists, *part, marked, worth, users), pairwise(bounds)
             )
             totals = sum(parts[1:], parts[0])
+    if tier.spec.cuts:
+        heaviest = tier.spec.limits.rarest
+        heaviest *= 1 if tier.weights is None else int(tier.weights.max())
     return totals if wanted is None else totals[wanted], pool.slots, count, heaviest
 
 

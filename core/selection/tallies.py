@@ -13,6 +13,7 @@ from ..indexes.samples.upkeep import pool_of
 from ..shards.shard import Shard
 from ..shards.steps import each
 from .samples import Samples, by_position, marking, unit_below
+from .survival import Survival
 
 _NONE = np.empty(0, np.int64)
 _HITS, _SQUARES, _SCATTER = range(3)
@@ -26,14 +27,23 @@ class Estimate(NamedTuple):
     weight: float
     """The most that one set adds to a spread."""
     entries: int
+    tiers: tuple["Estimate | Survival", ...] = ()
+    """Each one's own, if any has cut sets."""
 
 
 def estimate(samples: Samples, seeds: Ints, size: int) -> Estimate:
     """By all tiers, whose errors are independent. `size` is that of the audience."""
-    spreads, variances, weights, entries = zip(
-        *(_of_tier(tier, seeds, size) for tier in samples.tiers), strict=True
+    tiers = tuple(
+        Survival(tier, seeds, size) if tier.spec.cuts else _of_tier(tier, seeds, size)
+        for tier in samples.tiers
     )
-    return Estimate(np.sum(spreads, axis=0), np.sum(variances, axis=0), max(weights), sum(entries))
+    return Estimate(
+        np.sum([tier.spread for tier in tiers], axis=0),
+        np.sum([tier.variance for tier in tiers], axis=0),
+        max(tier.weight for tier in tiers),
+        sum(tier.entries for tier in tiers),
+        tiers if samples.cuts else (),
+    )
 
 
 def running(values: Floats | Longs | Bools) -> Floats:
