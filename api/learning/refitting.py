@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...core.base.arrays import Floats, Ints
-from ...core.base.errors import InputError, SeedstreamError
+from ...core.base.errors import InputError, SeedstreamError, UnavailableError
 from ...core.base.progress import Progress, silent
 from ...core.model.dataset import Dataset, Edges
 from ...core.model.settings import Settings
@@ -63,7 +63,8 @@ def refit(
         weights = _weight_events(now.users, changes)
         return count, _send(client, weights, count, "sending probabilities", progress) or version
     except SeedstreamError as error:
-        raise type(error)(
+        kind = UnavailableError if isinstance(error, UnavailableError) else SeedstreamError
+        raise kind(
             f"{error}. The service may hold a part of the fit; the same command completes it"
         ) from error
 
@@ -99,8 +100,8 @@ def _changes(
         weights[is_new] = learned.fit.probabilities(*ends)[is_new]
         if (rule := settings.rule(layer)).direct:
             # A probability that came with a new edge is newer than the log.
-            has_fit = rule.name == "learned" and before.fit is not None
-            default = before.fit.probabilities(*ends) if has_fit and before.fit else 1
+            old = before.fit if rule.name == "learned" else None
+            default = 1 if old is None else old.probabilities(*ends)
             is_given = is_new & ~np.isclose(edges.weights, default, rtol=1e-6, atol=0)
             weights[is_given] = edges.weights[is_given]
         rows = np.flatnonzero(weights != edges.weights)

@@ -19,7 +19,7 @@ from .pairs import Pairs, grouped
 # Lists of parents can total adoptions times degree. Only this many for each adoption are kept, at
 # 4 bytes each; the rest are found again in every round, a block at a time.
 _KEPT_PER_ADOPTION = 16
-# A block has as many parents as the log has adoptions, within these limits.
+# A block takes half of that room, within these limits.
 _LEAST_BLOCK, _MOST_BLOCK = 2**16, 2**23
 # It also ends after this many adoptions, so that progress moves.
 _MOST_ROWS = 2**21
@@ -99,7 +99,7 @@ class Evidence:
     def _blocks(self, item: int, tallies: _Tallies) -> Iterator[tuple[int, _Block]]:
         """Each block with the item after it. The next block overwrites it."""
         pairs = self.pairs
-        full = min(max(self._log.size, _LEAST_BLOCK), _MOST_BLOCK)
+        full = min(max(_KEPT_PER_ADOPTION * self._log.size // 2, _LEAST_BLOCK), _MOST_BLOCK)
         # A block ends between items, and one item can add every pair.
         space = _Block(
             np.empty(full + pairs.users, np.int32), np.empty(full + len(pairs.sources), np.int32)

@@ -131,6 +131,8 @@ def learn(
     from ...learning import fitting, refitting
 
     with progress() as report:
+        if apply and source.client is not None:
+            source.client.apply([])  # Refuses a follower or a read token before the work.
         dataset, settings = source.dataset(report)
         if apply:
             refitting.check_service(dataset, settings)
