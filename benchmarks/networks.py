@@ -17,7 +17,7 @@ from seedstream.streams.files.networks.adoptions import LogInputs, read_actions
 
 from . import brightkite
 
-_FILES = {
+FILES = {
     "NetHEPT": "nethept.txt.gz",
     "NetPHY": "netphy.txt.gz",
     "Slashdot": "slashdot.txt.gz",
@@ -53,7 +53,7 @@ COVER_CASES = [
 
 def real_network(data: Path, name: str) -> Dataset:
     inputs = Inputs(
-        edges=[(None, data / _FILES[name])],
+        edges=[(None, data / FILES[name])],
         locations=data / brightkite.LOCATIONS if name == "Brightkite" else None,
         undirected=name != "Slashdot",
     )

@@ -1,6 +1,8 @@
 """A whole fit: hold items out, tune, judge, and then fit the whole log."""
 
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from ..base.errors import InputError
 from ..base.progress import Progress, silent
 from ..model.dataset import Dataset
 from ..model.fit import Fit
+from .background import meanwhile
 from .controls import direction_control, shuffle_control
 from .estimators import CAP, Factors, estimate
 from .evidence import Evidence
@@ -19,6 +22,13 @@ from .pairs import Layers, Pairs, layers_of
 from .report import LearningReport, LogFacts, Parameters
 from .tuning import Tuning, levelled, tune
 from .verdict import conclude
+
+
+class _Fitted(NamedTuple):
+    chances: Floats
+    factors: Factors
+    followed: int
+    tried_edges: int
 
 
 def learn(
@@ -33,11 +43,17 @@ def learn(
     log = log_of(actions, pairs.users, options.random_seed)
     _check_following(pairs, log, np.inf if options.window is None else options.window)
     random = np.random.default_rng(options.random_seed)
-    tuning, judgement = _held_out(layers, log, options, random, progress)
-
-    on_all = _during("whole log", progress)
-    evidence = Evidence(pairs, log, tuning.window, on_all)
-    chances, factors = estimate(evidence, options.estimator, tuning.priors, on_all)
+    fitted, held = log.split(options.holdout, options.split)
+    held = held.sample(SAMPLE)
+    tuning = tune(pairs, fitted, options, progress)
+    if options.estimator != "shrunk":
+        tuning = tuning._replace(level=1.0)
+    with meanwhile(partial(_fit, pairs, log, options.estimator, tuning), progress) as whole_fit:
+        judgement = _judgement(layers, fitted, held, options, tuning, random, progress)
+        sample = log.sample(SAMPLE)
+        shuffled = shuffle_control(pairs, sample, tuning.window, random, progress)
+        direction = direction_control(pairs, sample, tuning.priors, progress)
+        whole = whole_fit()
     known = int(np.count_nonzero(actions.users >= 0))
     facts = LogFacts(
         rows=len(actions.users),
@@ -46,14 +62,10 @@ def learn(
         adoptions=log.size,
         items=log.items,
         users=int(np.count_nonzero(log.counts(pairs.users))),
-        followed=int(evidence.by_parents[1:].sum()),
-        edges=len(chances),
-        tried_edges=int(np.count_nonzero(evidence.trials)),
+        followed=whole.followed,
+        edges=len(pairs.sources),
+        tried_edges=whole.tried_edges,
     )
-    del evidence
-    sample = log.sample(SAMPLE)
-    shuffled = shuffle_control(pairs, sample, tuning.window, random, progress)
-    direction = direction_control(pairs, sample, tuning.priors, progress)
     warnings, verdict = conclude(facts, options.holdout, judgement, shuffled, direction)
     report = LearningReport(
         estimator=options.estimator,
@@ -64,7 +76,7 @@ def learn(
             user_prior=tuning.priors.users,
             edge_prior=tuning.priors.edges,
             level=tuning.level,
-            constant=factors.base,
+            constant=whole.factors.base,
         ),
         held_out=None if judgement is None else judgement.held_out,
         scores=[] if judgement is None else judgement.scores,
@@ -73,35 +85,40 @@ def learn(
         warnings=warnings,
         verdict=verdict,
     )
-    weights = layers.weights(levelled(chances, tuning.level))
+    weights = layers.weights(whole.chances)
     edges = {name: each._replace(weights=weights[name]) for name, each in dataset.layers.items()}
-    return replace(dataset, layers=edges, fit=_stored(pairs, factors, tuning.level)), report
+    return replace(dataset, layers=edges, fit=_stored(pairs, whole.factors, tuning.level)), report
 
 
-def _held_out(
-    layers: Layers, log: Log, options: Options, random: np.random.Generator, progress: Progress
-) -> tuple[Tuning, Judgement | None]:
-    """Only `judge` learns anything of the held-out items."""
+def _fit(pairs: Pairs, log: Log, estimator: str, tuning: Tuning, progress: Progress) -> _Fitted:
+    evidence = Evidence(pairs, log, tuning.window, progress)
+    chances, factors = estimate(evidence, estimator, tuning.priors, progress)
+    followed, tried = int(evidence.by_parents[1:].sum()), int(np.count_nonzero(evidence.trials))
+    return _Fitted(levelled(chances, tuning.level), factors, followed, tried)
+
+
+def _judgement(
+    layers: Layers,
+    fitted: Log,
+    held: Log,
+    options: Options,
+    tuning: Tuning,
+    random: np.random.Generator,
+    progress: Progress,
+) -> Judgement | None:
+    """None if no adoption follows a neighbour's on one side of the split."""
     pairs = layers.pairs
-    fitted, held = log.split(options.holdout, options.split)
-    held = held.sample(SAMPLE)
-    tuning = tune(pairs, fitted, options, progress)
-    if options.estimator != "shrunk":
-        tuning = tuning._replace(level=1.0)
     if not (lags(pairs, held) <= tuning.window).any():
-        return tuning, None
-    on_part = _during("without the held-out items", progress)
-    evidence = Evidence(pairs, fitted, tuning.window, on_part)
-    if not evidence.followed.any():
-        return tuning, None
-    chances, factors = estimate(evidence, options.estimator, tuning.priors, on_part)
-    del evidence
+        return None
+    fit = _fit(pairs, fitted, options.estimator, tuning, progress)
+    if not fit.followed:
+        return None
     fits = {
-        options.estimator: levelled(chances, tuning.level),
+        options.estimator: fit.chances,
         "wc": layers.weighted_cascade(),
-        "constant": np.full(len(chances), min(factors.base * tuning.drift, CAP)),
+        "constant": np.full(len(fit.chances), min(fit.factors.base * tuning.drift, CAP)),
     }
-    return tuning, judge(pairs, fitted, held, fits, tuning, options.split, random, progress)
+    return judge(pairs, fitted, held, fits, tuning, options.split, random, progress)
 
 
 def _stored(pairs: Pairs, factors: Factors, level: float) -> Fit:
@@ -145,7 +162,3 @@ def _check_following(pairs: Pairs, log: Log, window: float) -> None:
     else:
         cause = "no two neighbours adopted the same item at different times"
     raise InputError(f"nothing to learn from, since no adoption follows a neighbour's: {cause}")
-
-
-def _during(part: str, progress: Progress) -> Progress:
-    return lambda stage, done, total: progress(f"{stage} ({part})", done, total)

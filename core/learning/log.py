@@ -9,6 +9,9 @@ from ..base.jit import kernel
 from ..model.rules import text_keys
 from .pairs import Pairs, grouped
 
+ENOUGH_ITEMS = 10
+"""Items differ so much that fewer say little, however many adopted them."""
+
 
 class Actions(NamedTuple):
     """A log's rows as they were read: in any order, and with repeats."""
@@ -49,8 +52,8 @@ class Log(NamedTuple):
         return np.bincount(self.users, minlength=users)
 
     def sample(self, adoptions: int) -> "Log":
-        """The fewest items that hold that many adoptions, or else all."""
-        items = min(int(np.searchsorted(self.starts, adoptions)), self.items)
+        """The fewest items that hold that many adoptions and are enough to judge by, or all."""
+        items = min(max(int(np.searchsorted(self.starts, adoptions)), ENOUGH_ITEMS), self.items)
         end = self.starts[items]
         return Log(self.starts[: items + 1], self.users[:end], self.times[:end])
 

@@ -9,7 +9,7 @@ from ..base.arrays import Floats
 from ..base.progress import Progress
 from .estimators import CAP, Factors, Priors, fit_constant, fit_factors, shrink
 from .evidence import Evidence
-from .log import Log, lags
+from .log import ENOUGH_ITEMS, Log, lags
 from .options import Options
 from .pairs import Pairs
 from .scoring import lead
@@ -20,7 +20,7 @@ _SAMPLE = 500_000
 _VALIDATION = 0.2
 # A small log takes turns at validating, so that its choices are not one split's luck.
 _MOST_FOLDS, _FOLDED_SIZE = 5, 1_000_000
-_LEAST_ITEMS, _LEAST_FOLLOWED = 10, 50
+_LEAST_FOLLOWED = 50
 _PRIORS = (0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 256.0)
 # A window lowers every probability, so it must lead by this many standard errors.
 _CLEAR_LEAD = 3
@@ -73,7 +73,7 @@ def tune(pairs: Pairs, log: Log, options: Options, progress: Progress) -> Tuning
     window = np.inf if options.window is None else options.window
     sample = log.sample(_SAMPLE)
     sample_lags = lags(pairs, sample)
-    if sample.items < _LEAST_ITEMS or np.count_nonzero(sample_lags <= window) < _LEAST_FOLLOWED:
+    if sample.items < ENOUGH_ITEMS or np.count_nonzero(sample_lags <= window) < _LEAST_FOLLOWED:
         return Tuning(window)
     is_random = options.split == "random"
     count = min(max(_FOLDED_SIZE // (sample.size + len(pairs.sources)), 1), _MOST_FOLDS)

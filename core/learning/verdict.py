@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from .controls import CLEAR_LEAD
 from .judging import Judgement
+from .log import ENOUGH_ITEMS
 from .report import Direction, LogFacts, Shuffled
 
 # Fewer held-out adoptions than this leave expected over real uncertain by a fifth or more.
-_ENOUGH_FOLLOWED, _ENOUGH_ITEMS = 100, 10
+_ENOUGH_FOLLOWED = 100
 _LIKELY_LEAD = 2
 _CALIBRATED = 1.5
 _MUCH_TASTE = 0.3
@@ -45,12 +46,12 @@ def _amount(log: LogFacts, holdout: float, judgement: Judgement | None) -> Itera
             )
         return
     held = judgement.held_out
-    if held.followed < _ENOUGH_FOLLOWED or held.items < _ENOUGH_ITEMS:
+    if held.followed < _ENOUGH_FOLLOWED or held.items < ENOUGH_ITEMS:
         yield (
             "thin",
             f"The log is too thin to trust these figures: {_counted(held.followed, 'adoption')} "
             f"followed a neighbour's in {_counted(held.items, 'held-out item')}, and it takes "
-            f"about {_ENOUGH_FOLLOWED} in {_ENOUGH_ITEMS}.",
+            f"about {_ENOUGH_FOLLOWED} in {ENOUGH_ITEMS}.",
         )
 
 

@@ -1,5 +1,6 @@
 import math
 import random
+import threading
 
 import msgspec
 import numpy as np
@@ -213,3 +214,16 @@ def test_an_edge_without_a_trial_gets_what_a_later_edge_would(rows):
         weight = result.layers["default"].weights[-1]
         assert weight == pytest.approx(result.fit.probability(USERS, 0))
         assert result.fit.probability(USERS + 5, USERS + 6) == pytest.approx(TRUTH.mean(), rel=0.2)
+
+
+def test_an_interruption_ends_the_second_thread_too(rows):
+    def progress(stage, done, total):
+        stages.add(stage)
+        if stage == "shuffling times":
+            raise KeyboardInterrupt
+
+    stages, threads = set(), threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        learner.learn(dataset_of(EDGES), actions_of(rows), Options(), progress)
+    assert threading.active_count() == threads
+    assert {"tuning", "counting trials", "fitting edges", "scoring held-out items"} <= stages
