@@ -50,7 +50,7 @@ class Reading:
             before, first = self._skipped.get(name, (0, f"{place}: {reason}"))
             self._skipped[name] = (before + count, first)
             return
-        if "--layout" in reason:
+        if "say so with --" in reason:
             advice = ""
         elif count * _ROWS_PER_STRAY <= among:
             advice = " (--skip-bad-rows skips such rows)"

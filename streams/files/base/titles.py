@@ -11,8 +11,8 @@ _TYPE = re.compile(
     r"(?:local)?(?:date|time|datetime)|(?:token|float)_seq)(?:\[\])?(?:\(\w*\)|\{.*\})?$"
 )
 _KEY = re.compile(r".*:(ID|START_ID|END_ID)(?:\(.*\))?")
-# Of pandas, R, Spark, Excel, Polars, MATLAB, SQL shells and Arrow.
-_DEFAULT = re.compile(r"(|V|X|_c|_|Var|f|(?i:col|column|field)[ _]?)(\d{1,5})")
+# Of pandas, R, Stata, Spark, Excel, Polars, MATLAB, SQL shells and Arrow.
+_DEFAULT = re.compile(r"(|[VvX]|_c|_|Var|f|(?i:col|column|field)[ _]?)(\d{1,5})")
 _INDEX = re.compile(r"|Unnamed: 0|\.\.\.1|__index_level_0__")
 _WEIGHT_WORDS = {"weight", "weights", "prob", "probability"}
 _END_WORDS = {"source", "target", "src", "dst", "node", "user", "from", "to"}

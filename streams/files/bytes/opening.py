@@ -186,4 +186,9 @@ def _choose(name: str, members: list[str], part: str | None) -> str:
             return candidates[0]
     if not data:
         raise InputError(f"{name}: the archive is empty")
+    parts = [
+        member for member in data if re.match(r"part[-_]\D{0,2}\d", PurePosixPath(member).name)
+    ]
+    if len(parts) > 1:
+        raise InputError(f"{name}: holds the parts of a table; unpack it, and give their folder")
     raise InputError(f"{name}: holds {listed(data)}; name one, as in {name}/{printable(data[0])}")

@@ -11,8 +11,8 @@ from ..base.reading import Reading, printable
 from ..base.table import FAULT, LINE, Table, cell_columns
 from .graphs import Graph
 
-GDF_START = re.compile(r"(?i)nodedef>")
-_DIVIDER = re.compile(r"(?m)^#[ \t]*\r?$")
+GDF_START = re.compile(r'(?i)\A(?:[^"\r\n]*+[\r\n]++){0,20}?"?nodedef>')
+_DIVIDER = re.compile(r"(?<=[\r\n])#[ \t]*(?=[\r\n]|\Z)")
 _ENDS = ("_start", "_end")
 
 
@@ -57,7 +57,7 @@ def read_gdf(name: str, text: str, reading: Reading) -> Table:
     defaults: dict[str, str] = {}
     in_edges = False
     for line, content in enumerate(io.StringIO(text.lstrip("\ufeff"), newline=None), 1):
-        if section := re.match(r"(?i)\s*(node|edge)def>", content):
+        if section := re.match(r'(?i)\s*"?(node|edge)def>', content):
             in_edges = section[1].lower() == "edge"
             declared = [part.split() or [""] for part in content[section.end() :].split(",")]
             titles = [words[0].strip("'\"") for words in declared]
@@ -66,7 +66,7 @@ def read_gdf(name: str, text: str, reading: Reading) -> Table:
                 for title, words in zip(titles, declared, strict=True)
                 if len(words) > 2 and words[-2].lower() == "default"
             }
-        elif content.strip() and not content.startswith("#"):
+        elif titles and content.strip(", \t\n") and not content.startswith(("#", "```")):
             cells = _gdf_cells(content, f"{name}, line {line}")
             given = zip(titles[1 + in_edges :], cells[1 + in_edges :], strict=False)
             values = defaults | {title: cell for title, cell in given if cell}

@@ -13,7 +13,7 @@ from ..base.reading import Reading, listed, printable, shown
 from ..base.schemas import Schema
 from ..base.table import FAULT, LINE, SAMPLE_ROWS, Cells, Table, numbered
 from ..bytes.opening import Stream, check_document, check_expansion, open_member
-from ..text.headers import find_top, names_columns
+from ..text.headers import count_titles, find_top, names_columns
 from ..text.layouts import is_labelled_matrix
 from ..text.unfolding import FOLDED, as_lists, unfold
 
@@ -45,13 +45,14 @@ def read_workbook(stream: Stream, schema: Schema, reading: Reading) -> Table:
         raise InputError(f"{stream.name}: is not valid xlsx: {printable(error)}") from None
     cells = _restore_digits(sheets[title], exact)
     layout = reading.inputs.layout
-    if schema.is_edges and not layout and is_labelled_matrix(stream.name, _first_rows(cells)):
-        layout = "matrix"
+    titles = count_titles(rows := _first_rows(cells))
+    if schema.is_edges and not layout and is_labelled_matrix(stream.name, rows[titles:]):
+        layout, cells = "matrix", cells.slice(titles)
     if schema.is_edges and layout in FOLDED:
         table = unfold(stream.name, layout, [as_lists(cells)], reading)
         table.unit, table.is_sheet = "row", True
         return table
-    top = find_top(stream.name, _first_rows(cells), schema, reading)
+    top = find_top(stream.name, rows, schema, reading)
     body = cells.slice(top.skipped)
     first = _first_rows(body)[:1] if not top.skipped else []
     kept = [str(at) for at in range(min(top.width, cells.width - 1))]

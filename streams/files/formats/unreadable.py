@@ -37,7 +37,7 @@ _BY_SYNTAX = {
     r"\*nodes\b[^\n]*\n\s*id\*int": "Network Workbench NWB",
     r'\(tlp\s+"': "Tulip TLP",
     r"LEDA\.GRAPH": "LEDA",
-    r"(?:c(?:[ \t][^\n]*)?\r?\n\s*)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s+[acdenv]\s": "DIMACS",
+    r"(?:c(?:[ \t\r][^\n]*+)?\n\s*+)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s+[acdenv]\s": "DIMACS",
     r">>(?:di)?(?:graph|sparse)6<<": "graph6",
     r"(?:graph|flowchart)\s+(?:TD|TB|BT|LR|RL)\b[^-]*--": "Mermaid",
     r"@prefix\s+\S*:|@base\s+<|prefix\s+\w*:\s*<": "RDF Turtle",

@@ -31,9 +31,13 @@ from ..base.table import Table, text_column
 from ..base.titles import untyped
 from ..tables.numerals import NumberColumn
 from ..tables.rows import NO_VALUE
+from .lookalikes import find_lookalikes
 
 # Postal codes, telephone numbers and long ids would be spoilt as numbers.
 _CODE = r"^(?:0\d+|\+\d{7,}|-?\d{16,})$"
+_MONEY = r"^(\p{Sc})\s*\d[\d.,\s]*$|^\d[\d.,\s]*(\p{Sc})$"
+# Past this many different values, a column holds names or prose, and nobody filters by it.
+_MOST_CATEGORIES = 1000
 _NUMERAL = r"^[-+−]?[\d.,][\d.,'’\s]*(?:[eE][-+]?\d+)?%?$"
 
 
@@ -125,8 +129,16 @@ class AttributeReader:
         count = len(filled) - filled.null_count()
         if count and lower.is_in(["true", "false"]).all():
             return _of_booleans(lower == "true")
+        symbols = filled.str.extract(_MONEY, 1).fill_null(filled.str.extract(_MONEY, 2))
+        if symbols.drop_nulls().n_unique() == 1:  # Sums in several currencies stay text.
+            filled = pl.select(
+                pl.when(symbols.is_null())
+                .then(filled)
+                .otherwise(filled.str.replace(r"\s*\p{Sc}\s*", ""))
+            ).to_series()
         is_code = filled.str.contains(_CODE).any()
         if is_code or not count or 2 * filled.str.contains(_NUMERAL).sum() <= count:
+            self._tell_alike(table, title, texts)
             return _of_texts(texts)
         return self._numbers(table, title, filled)
 
@@ -153,6 +165,15 @@ class AttributeReader:
         )
         self._tell_unfit(table, name, sum(is_scalar))
         return Column.of_values(kept)
+
+    def _tell_alike(self, table: Table, title: str, texts: pl.Series) -> None:
+        labels = texts.drop_nulls().unique(maintain_order=True)
+        if len(labels) <= _MOST_CATEGORIES and len(alike := find_lookalikes(labels)):
+            self._reading.warn(
+                table.name,
+                f"{shown(title)} has values that differ only in case, spacing or spelling of "
+                f"characters, such as {listed(alike[:2])}; a filter matches them apart",
+            )
 
     def _tell_unfit(self, table: Table, title: str, count: int) -> None:
         if count:

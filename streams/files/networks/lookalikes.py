@@ -46,6 +46,16 @@ def warn_of_lookalikes(users: list[str], reading: Reading) -> None:
         reading.warn(
             "users", f"the last is {shown(ids[-1])}; if that is a row of totals, remove it"
         )
+    if len(alike := find_lookalikes(ids)):
+        reading.warn(
+            "users",
+            f"{counted(len(alike), 'id')} differ only in case, spacing or spelling of characters, "
+            f"such as {listed(alike[:2])}; they were kept as different users",
+        )
+
+
+def find_lookalikes(texts: pl.Series) -> pl.Series:
+    """Those of distinct texts that look like another, each next to its like."""
     key = (
         pl.col("id")
         .str.normalize("NFKC")
@@ -53,11 +63,5 @@ def warn_of_lookalikes(users: list[str], reading: Reading) -> None:
         .str.replace_all(r"^\s+|\p{C}|[\s.]+$", "")
         .str.replace(r"^(\d+)\.0+$", "${1}")
     )
-    alike = ids.to_frame().with_columns(key=key).filter(pl.col("key").is_duplicated())
-    if len(alike):
-        first = alike.filter(pl.col("key") == alike["key"][0])["id"]
-        reading.warn(
-            "users",
-            f"{counted(len(alike), 'id')} differ only in case, spacing or spelling of characters, "
-            f"such as {listed(first, 2)}; they were kept as different users",
-        )
+    alike = texts.to_frame("id").with_columns(key=key).filter(pl.col("key").is_duplicated())
+    return alike.group_by("key", maintain_order=True).agg("id")["id"].explode().drop_nulls()

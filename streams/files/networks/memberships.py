@@ -17,7 +17,7 @@ from ..base.table import Table
 from ..tables.list_cells import spread_lists
 from ..tables.numbering import Numbering
 from ..tables.rows import Columns, Rows
-from ..tables.times import TimeColumn
+from ..tables.times import DAY_NUMBERS, TimeColumn, looks_like_days
 from .merging import find_repeats
 
 
@@ -114,6 +114,8 @@ class MembershipReader:
                 times = np.concatenate(self._times[kind])
                 np.fmax.at(times, first, times[repeats])
                 latest[kind] = np.delete(times, repeats)
+                if looks_like_days(times) and self._lapses:
+                    self._reading.warn(f"activity type {shown(kind)}", DAY_NUMBERS)
             members = Memberships(
                 np.delete(users, repeats), np.delete(joined, repeats), names.texts()
             )

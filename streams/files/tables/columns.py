@@ -10,7 +10,14 @@ from ..base.table import Cells, Table
 from ..base.titles import are_default, names_index, names_weight, plain, spellings, words
 from ..text.headers import NUMBER
 from ..text.layouts import ADJACENCY, is_bare_matrix
-from .contents import holds_dates, holds_directions, holds_times, may_hold_lists, share
+from .contents import (
+    holds_dates,
+    holds_directions,
+    holds_numbers,
+    holds_times,
+    may_hold_lists,
+    share,
+)
 from .positions import MATRIX, by_position
 
 _SIZE = re.compile(r"(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?%?")
@@ -109,10 +116,12 @@ def _by_name(
             raise InputError(f"{name}: {MATRIX}")
         if fillers is None or "op" in missing or {"lat", "lon"} <= {*missing}:
             are_numbered = len({re.sub(r"\d+$", "#", title) for title in header[1:]}) == 1
+            is_grid = names_index(header[0]) and all(map(holds_numbers, sample[1:]))
             raise InputError(
                 f"{name}: none of {listed(header)} is a usual name for {' or '.join(missing)}; "
                 + schema.advice(*missing)
                 + f"; {ADJACENCY}" * (schema.is_edges and are_numbered and len(header) > 2)
+                + f"; it {MATRIX}" * (schema.is_edges and is_grid)
             )
         roles.update(zip(missing, fillers, strict=True))
     _by_words(header, sample, schema, roles)
@@ -136,6 +145,7 @@ def _fillers(
     elif not schema.is_edges and missing[0] not in ("lat", "lon", "time"):
         ids = [at for at in free if words(header[at])[1:][-1:] == ["id"]]
         pools.append(ids if len(missing) == 1 < len(schema.required) else [])
+    pools.append([at for at in pools[1] if any(sample[at])] if schema.is_edges else [])
     return next((pool for pool in pools if len(pool) == len(missing)), None)
 
 

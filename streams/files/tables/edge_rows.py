@@ -26,7 +26,7 @@ from .first_rows import FirstRow, check_lone_row
 from .list_cells import spread_lists
 from .numbering import Numbering
 from .rows import Columns, Rows
-from .times import TimeColumn, looks_like_days
+from .times import DAY_NUMBERS, TimeColumn, looks_like_days
 from .weights import WeightColumn
 
 _ENDS = ("source", "target")
@@ -300,11 +300,7 @@ class _TableReader:
         if timeless := self._timeless:
             reading.warn(name, f"has {counted(timeless, 'row')} without a time, which never lapse")
         if self._may_be_days:
-            reading.warn(
-                name,
-                "times were read as seconds; if they are a spreadsheet's day numbers, "
-                "format them as dates there",
-            )
+            reading.warn(name, DAY_NUMBERS)
 
 
 def _distinct(layers: Ints) -> Ints:

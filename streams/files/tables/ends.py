@@ -49,8 +49,8 @@ class _Column:
     @cached_property
     def whole(self) -> pl.Series | None:
         """The values, if all are whole numbers."""
-        numbers = self.texts.cast(pl.Int64, strict=False)
-        return None if numbers.has_nulls() else numbers
+        numbers = self.texts.cast(pl.Float64, strict=False)
+        return None if numbers.has_nulls() or (numbers % 1 != 0).any() else numbers
 
     @property
     def is_words(self) -> bool:
@@ -84,7 +84,7 @@ def find_ends(
         return None
     first, second, *rest = (_Column(table, sample, at) for at in free[:4])
     if not rest:
-        _check_pair(table.name, first, second)
+        _check_pair(table.name, first, second, is_all=True)
         return None
     third = rest[0]
     if share(second.sample, _ARROW) == 1:
@@ -100,6 +100,7 @@ def find_ends(
         what = "counts the rows" if first.counts_rows else "only rises"
         what = "holds times" if holds_times(first.sample) else what
     else:
+        _check_pair(table.name, first, second)
         _check_neighbours(table.name, first, rest)
         return None
     told = f"column {odd.at + 1} {what}"
@@ -184,8 +185,11 @@ def _are_alike(second: _Column, third: _Column) -> bool:
     return bool(is_varied and largest[1] >= largest[0] / 2)
 
 
-def _check_pair(name: str, first: _Column, second: _Column) -> None:
-    """A log of times and users, or a numbered list of users, has no edges at all."""
+def _check_pair(name: str, first: _Column, second: _Column, is_all: bool = False) -> None:
+    """A log of times and users, or a numbered list of users, has no edges at all.
+
+    `is_all` says that there is no further column.
+    """
     if share(first.sample, _DAY) == 1 and share(second.sample, _DAY) == 0:
         what = "dates"
     elif len(first.sample) < 5:
@@ -194,13 +198,18 @@ def _check_pair(name: str, first: _Column, second: _Column) -> None:
         if share(second.sample, re.compile(r"\d{8,}")) > 0:
             return
         what = "rising timestamps"
-    elif second.is_words and first.counts_rows and len(second.distinct) == len(second.texts):
+    elif (
+        is_all
+        and second.is_words
+        and first.counts_rows
+        and len(second.distinct) == len(second.texts)
+    ):
         what = "row numbers, and column 2 a name for each"
     else:
         return
     raise InputError(
-        f"{name}: column {first.at + 1} holds {what}, so this is hardly a list of edges; "
-        "if it is one, say so with --layout edges"
+        f"{name}: column {first.at + 1} holds {what}, so this is hardly a list of edges; if other "
+        f"columns hold the users, choose with --edge-columns source=COLUMN,target=COLUMN; {AS_IT_STANDS}"
     )
 
 

@@ -79,16 +79,22 @@ def _find_mark(
         parts = lists.explode().str.strip_chars().unique()
         known = parts.is_in(pl.concat([others, filled]).implode()).sum() / len(parts)
         are_numbers = all(each.str.contains(r"^\d*$").all() for each in (parts, others))
+        has_thousands = several.str.contains(r"^\d{1,3}(?:[, ]\d{3})+$").all()
         # Among many plain rows, "2,3" is rather a slip than a list.
         is_common = 20 * len(several) >= len(filled)
         if mark == " " and not are_numbers:
             if known >= 0.5 and (is_named or is_common):
                 return mark
-        elif is_named or (is_common and (are_numbers or known >= 0.5)):
+        elif is_named or (is_common and (known >= 0.5 or (are_numbers and not has_thousands))):
             return mark
-        elif is_common and (lists.list.len().n_unique() > 1 or known > 0):
+        elif is_common and (known > 0 or are_numbers or _may_be_handles(lists, parts)):
             raise InputError(f"{name}: has the cell {shown(several[0])}; {LISTS_OR_IDS}")
     return None
+
+
+def _may_be_handles(lists: pl.Series, parts: pl.Series) -> bool:
+    """Whether cells have any number of single words, unlike "Lee, Ann" or "Lee, Li and Co"."""
+    return lists.list.len().n_unique() > 1 and not parts.str.contains(" ").any()
 
 
 def _spread(

@@ -9,6 +9,7 @@ from ..base.lazy import pl
 from ..base.reading import Reading, shown
 from ..base.schemas import Schema
 from ..base.table import FAULT, LINE, Table, cell_text
+from ..text.headers import NUMBER
 from .columns import find_columns
 from .numerals import NumberColumn
 
@@ -24,6 +25,10 @@ class Columns:
         self.reading = reading
         self.roles = find_columns(table, schema, reading)
         self.numbers: dict[str, NumberColumn] = {}
+        may_be_header = schema.is_edges and sum(map(bool, table.first_cells)) > 1
+        is_open = may_be_header and reading.inputs.first_row is None and self.roles
+        self.top_line: int | None = table.peek()[LINE][0] if is_open else None
+        """The line of a first row that was taken for data, and may be a header."""
 
     def __contains__(self, role: str) -> bool:
         return role in self.roles
@@ -130,5 +135,8 @@ class Rows:
             return frame
         table, (row, reason) = self._columns.table, self._first
         place = f"{table.unit} {self._chunk[LINE][row]}"
+        is_top = self._chunk[LINE][row] == self._columns.top_line and self._bad.sum() == 1
+        if is_top and not any(NUMBER.fullmatch(cell or "") for cell in table.first_cells):
+            reason += "; if that row is a header, say so with --first-row header"
         self._columns.reading.bad_rows(table.where, place, reason, int(self._bad.sum()), len(frame))
         return frame.filter(~self._bad)

@@ -11,6 +11,10 @@ from ..base.lazy import pl
 from ..base.reading import shown
 from .rows import Rows
 
+DAY_NUMBERS = (
+    "times were read as seconds; if they are a spreadsheet's day numbers, "
+    "format them as dates there"
+)
 _LAST_SECOND = 253_402_300_799
 _CLOCK = r"[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,9})?"
 _ISO_FORMS = {

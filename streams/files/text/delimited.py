@@ -12,7 +12,7 @@ from ..base.schemas import Schema
 from ..base.table import FAULT, LINE, SAMPLE_ROWS, Cells, Table
 from .edge_data import data_delimiter, read_edge_data
 from .formulas import unguard
-from .headers import find_top, later_top, names_columns
+from .headers import count_titles, find_top, later_top, names_columns
 from .layouts import ADJACENCY, is_labelled_matrix, lists_ids, ragged_layout
 from .plain_numbers import PlainNumbers, split_opening
 from .sniffing import describe, find_delimiter
@@ -97,8 +97,9 @@ def _table(
     may_be_folded = schema.is_edges and not (
         layout or like or schema.chosen.keys() & {*schema.required}
     )
-    if may_be_folded and is_labelled_matrix(name, rows):
-        return unfolded("matrix")
+    titles = count_titles(rows)
+    if may_be_folded and is_labelled_matrix(name, rows[titles:]):
+        return unfolded("matrix", filled[titles - 1][0] if titles else 0)
     top = find_top(name, rows, schema, reading) if like is None else later_top(rows, schema, like)
     last_line, last_text, _ = filled[top.skipped - 1] if top.skipped and filled else (0, "", [])
     delimiter = splitter.delimiter

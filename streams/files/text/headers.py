@@ -35,8 +35,11 @@ def find_top(name: str, rows: list[Cells], schema: Schema, reading: Reading) -> 
         at = 0 if stated == "header" and rows else None
     else:
         at = _named_header(name, rows, schema, reading)
-        if at is None and len(rows) > 1 and _is_made_up(rows[0], rows[1:], schema):
-            at = 0
+        if at is None:
+            tops = [top for top in dict.fromkeys((0, count_titles(rows))) if rows[top + 1 :]]
+            at = next(
+                (top for top in tops if _is_made_up(rows[top], rows[top + 1 :], schema)), None
+            )
         if at is None:
             at = _words_above_numbers(name, rows, schema, reading)
     skipped = int(stated == "counts") if at is None else at + 1
@@ -63,6 +66,16 @@ def find_top(name: str, rows: list[Cells], schema: Schema, reading: Reading) -> 
     return Top(skipped, header, len(header))
 
 
+def count_titles(rows: list[Cells]) -> int:
+    """How many of the first rows are a lone cell of words, above a row of more."""
+    for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        if _filled(row) > 1:
+            return at
+        if any(map(_is_number, row)):
+            break
+    return 0
+
+
 def later_top(rows: list[Cells], schema: Schema, first: Table) -> Top:
     """The top of a file that continues a table. It may repeat the header or not."""
     for at, row in enumerate(rows[:_MOST_TITLE_ROWS]):
@@ -78,12 +91,20 @@ def _is_made_up(row: Cells, body: list[Cells], schema: Schema) -> bool:
     """Whether a first row is a tool's default header, or one of unusual but telling titles."""
     row = row[: width_of(row)]
     if len(row) > 1 and not row[0]:  # As above row numbers or names.
+        if max(map(width_of, body)) != len(row) or not all(row[1:]):
+            return False
         has_numbers = all(cells[0] and cells[0].isdecimal() for cells in body)
-        has_words = all(row[1:]) and not any(map(_is_number, row))
-        return max(map(width_of, body)) == len(row) and (
-            are_default(row) or (has_numbers and has_words)
+        is_above_numbers = len(row) > 2 and _numeric([cells[1:] for cells in body])
+        has_words = not any(map(_is_number, row))
+        return (
+            are_default(row)
+            or are_default(row[:3])
+            or (has_words and (has_numbers or is_above_numbers))
         )
     if not are_default(row):
+        if len(row) > 2 and are_default(row[:2]) and not any(map(_is_number, row[2:])):
+            # Someone has added a column of their own.
+            return (row[0] != "0" or schema.knows(row[2])) and not _recurs(row, body)
         may_be = len(schema.required) > 1 and _has_titles(row)
         return may_be and not any(map(_has_titles, body)) and not _recurs(row, body)
     if row[0] != "0":

@@ -24,7 +24,7 @@ def is_labelled_matrix(name: str, rows: list[Cells]) -> bool:
     labels, sides = top[has_corner:], [row[0] for row in body]
     if len(labels) < 2 or len({*sides}) < len(sides) or not {*sides} <= {*labels} - {None, ""}:
         return False
-    if len(sides) < min(len(labels), SAMPLE_ROWS - 1):
+    if len(sides) < min(len(labels), SAMPLE_ROWS // 2):
         return False
     if not all(_ENTRY.fullmatch(cell) for row in body[:20] for cell in row[1:] if cell):
         return False

@@ -78,6 +78,8 @@ def _starts_with_header(rows: list[list[str]], reading: Reading) -> bool:
     top, rest = rows[0], {cell for row in rows[1:] for cell in row}
     if not rest or not rest.isdisjoint(top):
         return False
+    if len(top) == 1 and " " in top[0] and not any(" " in cell for cell in rest):
+        return True  # A title.
     if all(map(str.isdecimal, rest)):
         return not any(map(NUMBER.fullmatch, top))
     return (len(top) > 1 and are_default(top)) or (

@@ -87,6 +87,11 @@ def first_edge(rows):
     return text, [("0", "1"), *pairs]
 
 
+def odd_header(rows):
+    pairs = sample_edges(rows, "names")
+    return lines(pairs, top="asker,helper,,remark\n"), pairs
+
+
 def strangers(rows):
     lists = {f"u{at}": [f"x{at}y{n}" for n in range(1 + at % 3)] for at in range(rows)}
     text = lines(((u, ",".join(v)) for u, v in lists.items()), "\t")
@@ -120,6 +125,11 @@ def visits(rows):
     return lines(pairs), pairs
 
 
+def times_before_two_kinds(rows):
+    pairs = [(str(at % 2), str(100 + at % 3)) for at in range(rows)]
+    return lines((1385982020 + at, *pair) for at, pair in enumerate(pairs)), pairs
+
+
 def links_to_nobody(rows):
     pairs = sample_edges(rows, "names")
     links = ",".join(f'{{"source": "{u}", "target": "{v}"}}' for u, v in pairs)
@@ -140,12 +150,14 @@ def links_to_nobody(rows):
         (unknown_relation, "--edge-columns source=1,target=3"),
         (arrows, "--edge-columns source=3,target=1"),
         (column_numbers, "--first-row header"),
+        (odd_header, "--first-row header"),
         (first_edge, "--first-row data"),
         (strangers, "--layout lists"),
         (ids_with_commas, "--layout edges"),
         (one_late_list, "--layout lists"),
         (genders, "--layout edges"),
         (visits, "--layout edges"),
+        (times_before_two_kinds, "--edge-columns source=COLUMN,target=COLUMN"),
         (links_to_nobody, "--layout edges"),
     ],
 )
@@ -153,7 +165,7 @@ def test_a_refusal_names_the_flag_that_gives_the_network(write, case, advice, ro
     text, pairs = case(rows)
     message = refusal(file := write(text))
     assert "--skip-bad-rows" not in message
-    dataset = follow(file, message, advice).dataset
+    dataset = follow(file, message, advice, source=2, target=3).dataset
     assert edges_of(dataset) == {pair: pairs.count(pair) for pair in pairs}
 
 

@@ -40,6 +40,8 @@ def timed(dataset, layer="default"):
         (["1,5", "1.200,5", "-3", "25%"], [1.5, 1200.5, -3, 0.25]),
         (["DE", "NA", "", "7"], ["DE", "NA", None, "7"]),
         (["TRUE", "false", "", "True"], [True, False, None, True]),
+        (["$1.200,5", "$ 3", "7"], [1200.5, 3, 7]),
+        (["3 €", "$4"], ["3 €", "$4"]),
         (["01234", "90210"], ["01234", "90210"]),
         (["1234567890123456789", "1"], ["1234567890123456789", "1"]),
         (["1", "2", "ask", "1e99"], [1, 2, "ask", "1e99"]),
@@ -72,6 +74,11 @@ def test_typed_titles_repeats_and_a_chosen_column(write):
         "bo": {"name": "Bo Li", "age": 40},
     }
     assert "repeats a user in 1 row" in warned(loaded)
+
+
+def test_values_that_a_filter_would_tell_apart_are_pointed_out(write):
+    loaded = load_files(users=write("user,country\nann,DE\nbo,AT\ncy,de\n"))
+    assert "such as 'DE', 'de'" in warned(loaded)
 
 
 def test_attributes_of_users_whom_no_edge_names_are_pointed_out(write):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 from itertools import zip_longest
 
 import networkx as nx
@@ -106,6 +107,11 @@ ANY_IDS = {
     "date first": lambda p: lines((f"2024-01-{1 + at % 28:02}", *e) for at, e in enumerate(p)),
     "index first": numbered(""),
     "R header": lambda p: lines(p, top='"V1","V2"\n'),
+    "Stata header": lambda p: lines(p, top="v1,v2\n"),
+    "R header below a title": lambda p: lines(p, top="Who asks whom\nV1,V2\n"),
+    "R header and one more": lambda p: lines(((*e, "ok") for e in p), top="V1,V2,remark\n"),
+    "pandas header and one more": lambda p: lines(((*e, 1) for e in p), top="0,1,weight\n"),
+    "matrix below a title": lambda p: "Who asks whom\n\n" + matrix(p).to_csv(),
     "Spark header": lambda p: lines(p, top="_c0,_c1\n"),
     "Excel header": lambda p: lines(p, ";", "Column1;Column2\n"),
     "pandas index": numbered(",0,1\n"),
@@ -341,6 +347,16 @@ def test_a_fault_in_a_part_is_named(tmp_path, write):
         load_files(tmp_path / "*.tsv")
 
 
+def test_an_archive_of_parts_is_not_read_in_part(tmp_path):
+    with zipfile.ZipFile(archive := tmp_path / "out.zip", "w") as out:
+        out.writestr("out/part-0.csv", "a,b")
+        out.writestr("out/part-1.csv", "b,c")
+        out.extractall(tmp_path)
+    with pytest.raises(InputError, match="unpack it, and give their folder"):
+        load_files(archive)
+    assert load_files(tmp_path / "out").dataset.users == ["a", "b", "c"]
+
+
 def test_partitions_and_parts_of_events(tmp_path):
     for day in 2, 10:
         (folder := tmp_path / f"day={day}").mkdir()
@@ -389,6 +405,8 @@ def test_a_known_format_is_refused_by_its_name(edges, content, name):
         lambda at, u, v: (10**9 + at, 10**9 + at // 2 - 1, 1 + at % 3),
         lambda at, u, v: (f"Lee, A{u}", f"Li, B{v}"),
         lambda at, u, v: (f"u{u}", f"Li, B{v}"),
+        lambda at, u, v: (f"u{u}", f"B{v}, Li, and Co" if v % 2 else f"B{v}, Ltd"),
+        lambda at, u, v: ("c", f"d{at}\r"),
         lambda at, u, v: (f"({u}, 0)", f"({v}, 0)"),
         lambda at, u, v: (f"v{at + 1}", f"v{at + 2}"),
         lambda at, u, v: (f"user_{at}", f"user_{at + 1}"),
@@ -398,5 +416,5 @@ def test_a_plain_edge_list_is_not_doubted(write, row, rows):
     pairs = sorted((int(u) // 7 - 143, int(v) // 7 - 143) for u, v in sample_edges(rows, "numbers"))
     cells = [row(at, *pair) for at, pair in enumerate(pairs)]
     loaded = load_files(write(lines(cells, "\t")))
-    assert list(edges_of(loaded.dataset)) == [(str(u), str(v)) for u, v, *_ in cells]
+    assert list(edges_of(loaded.dataset)) == [(str(u), str(v).strip()) for u, v, *_ in cells]
     assert "--layout" not in said(loaded) + warned(loaded)
