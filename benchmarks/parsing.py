@@ -2,12 +2,15 @@
 
 import gzip
 import multiprocessing
+import subprocess
+import sys
 import tempfile
 import time
 import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import polars as pl
@@ -17,10 +20,23 @@ from seedstream.core.base.errors import InputError
 from seedstream.core.model.settings import Settings
 from seedstream.streams.files import Inputs, load
 
+from .release import RELEASE, environment
 from .report import Table, timed
 
 COPIES = 10
 GIB = 2**30
+TURNS = 5
+_TIMED_LOAD = """
+import sys, time
+import polars
+from seedstream.api.loading import split_options
+from seedstream.streams.files import load
+
+inputs, settings = split_options({"edges": sys.argv[1]})
+wall, cpu = time.perf_counter(), time.process_time()
+load(inputs, settings)
+print(time.perf_counter() - wall, time.process_time() - cpu)
+"""
 
 
 class Cost(NamedTuple):
@@ -36,6 +52,7 @@ def run(data: Path) -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         yield _loads(gowalla, folder)
+        yield _beside_the_release(gowalla, folder)
         yield _refusals(folder)
 
 
@@ -62,6 +79,22 @@ def _loads(gowalla: Path, folder: Path) -> Table:
     for title, cost in costs.items():
         ratios = cost.seconds / base.seconds, cost.megabytes / base.megabytes
         table.add(title, cost.outcome, *cost[:3], *ratios)
+    return table
+
+
+def _beside_the_release(gowalla: Path, folder: Path) -> Table:
+    table = Table(
+        f"Loading Gowalla as published, by turns: the median of {TURNS} new processes",
+        ["Version", "Seconds", "CPU seconds"],
+    )
+    runs: dict[bool, list[list[float]]] = {True: [], False: []}
+    for _ in range(TURNS):
+        for released, times in runs.items():
+            command = [sys.executable, "-c", _TIMED_LOAD, str(gowalla.absolute())]
+            output = subprocess.check_output(command, env=environment(released), cwd=folder)
+            times.append([float(word) for word in output.split()])
+    for released, times in runs.items():
+        table.add(RELEASE if released else "this tree", *map(median, zip(*times, strict=True)))
     return table
 
 

@@ -209,7 +209,8 @@ def _check_pair(name: str, first: _Column, second: _Column, is_all: bool = False
         return
     raise InputError(
         f"{name}: column {first.at + 1} holds {what}, so this is hardly a list of edges; if other "
-        f"columns hold the users, choose with --edge-columns source=COLUMN,target=COLUMN; {AS_IT_STANDS}"
+        "columns hold the users, choose with --edge-columns source=COLUMN,target=COLUMN; "
+        + AS_IT_STANDS
     )
 
 
