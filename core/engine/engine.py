@@ -14,6 +14,7 @@ from ..base.progress import Progress, silent
 from ..graph import batches, checks, conversion
 from ..graph.directory import Directory, describe_users
 from ..indexes.samples import upkeep
+from ..indexes.samples.pool import Spec
 from ..model.answers import Answer
 from ..model.dataset import Dataset
 from ..model.events import Event
@@ -147,9 +148,10 @@ class Engine:
         """Fill the shards that were lost and now hold nothing, from a checkpoint and its log.
 
         The others keep their rows, and their RR sets unless the loss fell within a batch. It ends
-        at the log's version, and may be repeated if it fails. `prepare` then completes the indexes.
+        at the log's version, and may be repeated if it fails. Walks and trees await `prepare`.
         """
-        each(self.shards, _drop_indexes)
+        sound = self._keeps_sets and not self._applying
+        each(self.shards, _keep_only, sizing.resident(self.settings, self.sizing) if sound else [])
         events = itertools.chain.from_iterable(log)
         directory, version = mending.catch_up(
             self.shards, state, events, self.version, self.progress
@@ -281,8 +283,10 @@ class Engine:
         )
 
 
-def _drop_indexes(shard: Shard) -> None:
-    shard.residents, shard.conversation = {}, None
+def _keep_only(shard: Shard, specs: Sequence[Spec]) -> None:
+    shard.conversation = None
+    if shard.version is not None:
+        upkeep.keep_only(shard, specs)
 
 
 def _status(shard: Shard) -> tuple[ShardStatus, int]:

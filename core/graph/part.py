@@ -232,6 +232,8 @@ class GraphPart:
         return self._touched(edits, self._activities_of_user, 0)
 
     def _touched(self, edits: Edits, holders: Lists, width: int) -> Ints:
+        if len(edits.table) == 1 and edits.table.item(0, KIND) != PURGE:
+            return edits.table[0, OWNER : OWNER + 1]
         found = touched_by(edits.table, holders.arena, width, self.shard, self.shards)
         return distinct(found) if len(found) > 1 else found
 

@@ -67,6 +67,10 @@ def test_a_loss_at_any_point_is_mended(seed):
     assert ask(engine, k=3) == ask(expected, k=3)
 
 
+def pools_of(shard):
+    return set(shard.residents["pools"].by_spec.values())
+
+
 def test_the_others_keep_their_rows_and_their_samples():
     events = random_changes(random.Random(0), 300)
     shards = Mortal.start(3, 1)
@@ -76,8 +80,9 @@ def test_the_others_keep_their_rows_and_their_samples():
     engine.apply(events[100:])
     engine.prepare(["rr", "walks", "trees"])
     answers = [ask(engine, k=2, method=method) for method in ("rr", "imrw", "partition")]
-    graph = shards.shards[1].graph
+    graph, before = shards.shards[1].graph, pools_of(shards.shards[1])
     shards.lose(0)
     engine.mend(checkpoint, [events[100:]])
     assert shards.shards[1].graph is graph
+    assert len(pools_of(shards.shards[1]) & before) == 2
     assert [ask(engine, k=2, method=answer.method) for answer in answers] == answers
