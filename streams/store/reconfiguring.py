@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import msgspec
+
 from ...core.base.progress import Progress
 from ...core.engine.engine import Engine
 from ...core.graph.reconfiguring import reconfigured
@@ -10,6 +12,8 @@ from ...core.model.status import Status
 from ...core.model.times import Clock
 from ...core.shards.steps import LocalShards
 from .store import Store
+from .stored import FIRST_SETTINGS
+from .writing import RecordChanges
 
 # Followers copy a store again when this record is gone.
 _HISTORY = "following", "epochs"
@@ -28,7 +32,7 @@ def reconfigure(
         settings = change(stored.state.header.settings)
         if settings == stored.state.header.settings and not reset_clock:
             return None
-        engine = None
+        first, engine = msgspec.msgpack.encode(stored.first_settings), None
         if stored.log:
             # What an event does depends on the settings, so the log cannot outlive them.
             engine = Engine.restore(stored.state, shards, progress)
@@ -43,13 +47,11 @@ def reconfigure(
             state.header.clock = Clock()
         engine = Engine.restore(state, shards, progress)
     engine.check_samples()
-    _checkpoint(store, engine, progress, {_HISTORY: None})
+    _checkpoint(store, engine, progress, {_HISTORY: None, FIRST_SETTINGS: first})
     return engine.status()
 
 
-def _checkpoint(
-    store: Store, engine: Engine, progress: Progress, records: dict[tuple[str, str], None]
-) -> None:
+def _checkpoint(store: Store, engine: Engine, progress: Progress, records: RecordChanges) -> None:
     progress("writing the store", 0, 0)
     with engine.frozen() as state:
         store.checkpoint(state, records)

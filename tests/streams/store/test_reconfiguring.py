@@ -43,9 +43,12 @@ def test_a_fit_takes_effect_and_watches_and_offsets_stay(tmp_path, capsys):
     assert ask(engine, seeds=["a"]).spread == pytest.approx(1 + 0.5 + 0.125, abs=0.03)
     assert (engine.version, engine.settings.samples_per_user) == (4, 20_000)
     with Store(folder) as store:
-        assert (store.positions, store.all_records()) == (POSITIONS, {"watch": {"top": b"watch"}})
+        assert (store.positions, store.records("watch")) == (POSITIONS, {"top": b"watch"})
     run(folder, "--probability learned")
     assert "has these settings already" in capsys.readouterr().err
+    run(folder, "--decay 0.5")
+    with Store(folder) as store:
+        assert store.load().first_settings.probability == "wc"
 
 
 def test_the_answers_are_those_of_a_network_that_had_the_settings_all_along(tmp_path):
