@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 
-from ..model.events import AddEdge, Event, Join, Leave, Move, RemoveUser
-from ..model.queries import CoverQuery, RegionSpec, SeedsQuery
+from ..model.events import AddEdge, Event, Join, Leave, Move, RemoveUser, SetUser
+from ..model.queries import AudienceSpec, CoverQuery, RegionSpec, SeedsQuery
 from ..model.settings import Settings
 from ..shards.transport import Shards
 from .engine import Engine
 
 _METHODS = {"rr": "rr", "walks": "imrw", "trees": "partition"}
+_NO_ROUNDS = {"bound_rounds": 0}
 _EVERYWHERE = RegionSpec(bbox=(-180, -90, 180, 90))
 
 
@@ -20,10 +21,17 @@ def warm_up(shards: Shards | None = None, indexes: Iterable[str] = ("rr",)) -> N
     users = [f"user{number}" for number in range(3)]
     events: list[Event] = [AddEdge("hub", user) for user in users]
     events += [Move(user, 0.0, 0.0) for user in users]
+    events += [SetUser(user, {"price": price}) for price, user in enumerate(users, 1)]
     engine.apply(events + [Join(user, "club", time=time) for time, user in enumerate(users)])
     engine = Engine.restore(engine.state(), engine.shards)
     engine.prepare(indexes)
     engine.apply([Leave(users[0], "club"), RemoveUser("hub"), AddEdge(users[0], users[1], time=3)])
+    engine.apply([AddEdge(users[1], users[2])])  # A lone event has a path of its own.
+    if "rr" in indexes:
+        engine.query(SeedsQuery(k=2, budget=3, cost="price", value="price", options=_NO_ROUNDS))
+        engine.query(
+            CoverQuery(fraction=0.5, cost="price", audience=AudienceSpec(users=[*users[:2]]))
+        )
     for index in indexes:
         method = _METHODS[index]
         options = {"decay": 0.5} if method == "imrw" else {}
