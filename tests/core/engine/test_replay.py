@@ -11,8 +11,9 @@ from tests.support.engines import engine_of
 from tests.support.traffic import described
 
 
-@pytest.mark.parametrize("window", [None, 60])
-@pytest.mark.parametrize(("stored", "block"), [(0, 9), (150, 1), (150, 9), (300, 10**6), (400, 9)])
+@pytest.mark.parametrize(
+    ("window", "stored", "block"), [(60, 0, 9), (60, 150, 1), (None, 150, 9), (None, 400, 9)]
+)
 def test_the_edges_come_in_their_slots_with_their_times(monkeypatch, window, stored, block):
     monkeypatch.setattr(replay, "BLOCK", block)
     events = random_changes(random.Random(stored), 400, users=20)

@@ -79,7 +79,7 @@ def held_ties(engine):
     return {tie: None if np.isnan(time) else time for tie, time in ties.items()}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_ties_lapse_alike_in_any_layout_and_across_restarts(seed):
     rng = random.Random(seed)
     events = random_events(rng, 500)

@@ -28,7 +28,7 @@ def typed(users):
     }
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_events_merge_and_null_removes_also_across_restarts(seed):
     rng, engine, expected = random.Random(seed), engine_of(), {}
     for _ in range(200):

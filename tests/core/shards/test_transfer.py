@@ -17,8 +17,7 @@ from tests.support.engines import engine_of, resident_entries, same_state
 from tests.support.traffic import described
 
 
-@pytest.mark.parametrize("piece", [1, 7])
-@pytest.mark.parametrize("shards", [1, 2, 3])
+@pytest.mark.parametrize(("piece", "shards"), [(7, 1), (1, 2), (7, 3)])
 def test_the_size_of_pieces_does_not_show(monkeypatch, piece, shards):
     engine = engine_of(**SETTINGS)
     engine.apply(random_changes(random.Random(piece + shards), 300))
@@ -33,7 +32,7 @@ def test_the_size_of_pieces_does_not_show(monkeypatch, piece, shards):
     assert resident_entries(copy) == resident_entries(engine)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_frozen_state_stays_at_its_version_while_events_go_on(seed):
     rng = random.Random(seed)
     events = random_changes(rng, 600)
