@@ -69,7 +69,7 @@ class Header(msgspec.Struct, kw_only=True):
     set_size: float = 1.0
     """The mean size of an RR set at the last review."""
     cascades: tuple[float, ...] | None = None
-    """If RR sets are cut: how many of a pool run into a large cascade, its size, the first limit."""
+    """If sets are cut: how many of a pool run into a large cascade, its size, the first limit."""
     next_review: int
     """The version at which those are looked at again."""
     type_weights: dict[str, float]
