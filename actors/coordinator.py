@@ -29,8 +29,10 @@ from .base.metrics import CoordinatorMetrics
 from .base.plan import Plan, Pulse
 from .following.feed import Feed
 from .following.replica import Replica
-from .live.ledger import Ledger, MortalShards
+from .live.keeper import Keeper
+from .live.ledger import Ledger
 from .live.queries import Answers
+from .live.recovery import MortalShards
 from .live.views import Copies
 from .watches.announcer import Announcer
 from .watches.book import WatchBook
@@ -57,12 +59,14 @@ class Coordinator:
         metrics: CoordinatorMetrics,
     ) -> None:
         self._metrics = metrics
-        self._ledger = ledger = Ledger(store, shards, plan.indexes, metrics)
+        self._ledger = ledger = Ledger(store, metrics)
+        self._keeper = Keeper(ledger, shards, plan.indexes, metrics)
         on_copies = copies(ledger)
         self._answers = Answers(ledger, on_copies, metrics)
-        self._book = WatchBook(ledger, metrics, publishing=plan.watch_topic is not None)
+        publishing = plan.watch_topic is not None
+        self._book = WatchBook(ledger, metrics, publishing, following=plan.following)
         self.feed = Feed(ledger, leading=not plan.following)
-        self.replica = Replica(ledger, self.feed.history, lambda: self._book.reload())
+        self.replica = Replica(ledger, self.feed.history, self._book.reload)
         self._watcher = Watcher(ledger, self._book, on_copies, metrics)
         self._announcer = None
         if plan.kafka is not None and plan.watch_topic is not None and not plan.following:
@@ -76,7 +80,7 @@ class Coordinator:
         self._book.on_change = self._watches_changed
         if ingesting:
             metrics.kafka_reported.set_to_current_time()
-        _spawn(ledger.keep)
+        _spawn(self._keeper.run)
         if not plan.following:
             _spawn(self._watcher.run)
             _spawn(self._watcher.run_costly)
@@ -84,7 +88,7 @@ class Coordinator:
 
     def begin(self, settings: Settings, dataset: Dataset | None) -> None:
         """Give an empty store its network. Does nothing if it has one."""
-        self._ledger.begin(settings, dataset)
+        self._keeper.begin(settings, dataset)
 
     def pulse(self, seen: tuple[int, int] | None, timeout: float) -> Pulse:
         """The state, once its revision differs from `seen` or `timeout` seconds have passed."""
@@ -127,7 +131,10 @@ class Coordinator:
         with self._ledger.locked(brief=True) as engine:
             status, positions = engine.status(), self.positions()
         kafka = self._kafka and msgspec.structs.replace(
-            self._kafka, offsets=positions.printable(), refused=positions.refused
+            self._kafka,
+            offsets=positions.printable(),
+            refused=positions.refused,
+            watch_error=self._announcer.error if self._announcer else None,
         )
         return msgspec.json.encode(msgspec.structs.replace(status, kafka=kafka))
 

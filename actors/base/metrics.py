@@ -153,8 +153,18 @@ class CoordinatorMetrics(_Metrics):
             "seedstream_shard_messages_total", "Calls from the coordinator to shards."
         )
         self.shard_traffic = self._counter(
-            "seedstream_shard_traffic_bytes_total", "Bytes sent to and received from shards."
+            "seedstream_shard_traffic_bytes_total", "Bytes between the coordinator and the shards."
         )
+        self.peer_traffic = self._counter(
+            "seedstream_peer_traffic_bytes_total", "Bytes between shards."
+        )
+        self.recoveries = self._counter(
+            "seedstream_recoveries_total",
+            "Times that the whole network, as at the start, or only lost shards were restored.",
+            "scope",
+        )
+        for scope in "whole", "shards":
+            self.recoveries.labels(scope)
 
     def _define_events(self) -> None:
         self.events = self._counter(

@@ -68,9 +68,9 @@ class CoordinatorActor(Heartbeat):
             if len(self._abandoned) > _ABANDONED_KEPT:
                 del self._abandoned[next(iter(self._abandoned))]
 
-    def give_up_on(self, shard: int, process: Identity | None) -> None:
-        """Stop waiting for a shard that has frozen."""
-        self._shards.give_up_on(shard, None if process is None else (process.node, process.pid))
+    def give_up_on(self, shard: int, process: Identity | None, cause: str) -> None:
+        """Stop waiting for a shard that has frozen or died."""
+        self._shards.give_up_on(shard, None if process is None else process[:2], cause)
 
     def pulse(self, seen: tuple[int, int] | None, timeout: float) -> Pulse:
         """`Coordinator.pulse`, with the address of the wire."""

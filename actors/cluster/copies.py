@@ -16,7 +16,7 @@ from ray.exceptions import RayError, RayTaskError
 from ...core.base import limits
 from ...core.base.errors import UnavailableError
 from ...core.engine.engine import Engine
-from ...streams.store import decode_state, encode_state
+from ...streams.store import decode_state, state_parts
 from ..base import callers, memory
 from ..base.errors import AbandonedError, BusyError, DeadlineError
 from ..base.metrics import CoordinatorMetrics
@@ -36,7 +36,8 @@ class _Copy:
     """One version in Ray's object store. Ray fetches these references only on request."""
 
     version: int
-    state: Any
+    parts: list[Any]
+    """The encoded state, in pieces."""
     cache: Any = None
     """What methods have worked out for this version, such as core numbers."""
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -106,9 +107,12 @@ class RayCopies:
         with self._copying:
             if self._copy is None or self._copy.version != self._ledger.version:
                 self._copy = None
-                with self._ledger.locked() as engine:
-                    state = engine.state()
-                self._copy = _Copy(state.header.version, ray.put(encode_state(state)))
+                with self._ledger.frozen() as state:
+                    parts = []
+                    for part in filter(len, state_parts(state)):
+                        callers.check()
+                        parts.append(ray.put(bytes(part)))
+                self._copy = _Copy(state.header.version, parts)
             return self._copy
 
     def _run(self, job: Callable[[EngineView], _Result], copy: _Copy, deadline: float) -> _Result:
@@ -153,7 +157,7 @@ def run_on_copy(job: Callable[[EngineView], _Result], copy: _Copy) -> tuple[_Res
     view = _kept.get(copy.name)
     if view is None:
         _kept.clear()
-        view = _kept[copy.name] = EngineView(Engine.restore(decode_state(ray.get(copy.state))), {})
+        view = _kept[copy.name] = EngineView(_engine_of(copy), {})
     assert view.cache is not None
     if copy.cache is not None:
         view.cache.update(pickle.loads(ray.get(copy.cache)))
@@ -163,6 +167,13 @@ def run_on_copy(job: Callable[[EngineView], _Result], copy: _Copy) -> tuple[_Res
     finally:
         _kept_expiry.renew()
     return result, None if set(view.cache) == known else pickle.dumps(view.cache, protocol=4)
+
+
+def _engine_of(copy: _Copy) -> Engine:
+    encoded = bytearray()
+    for part in copy.parts:
+        encoded += ray.get(part)
+    return Engine.restore(decode_state(encoded))
 
 
 @ray.remote(num_cpus=SLIVER_OF_A_CORE, max_retries=0)

@@ -20,7 +20,7 @@ from . import ingestor_actor, startup, wire
 from .coordinator_actor import CoordinatorActor
 from .health import Health
 from .shard_actor import ShardActor
-from .vitals import Heartbeat
+from .vitals import Heartbeat, Identity
 from .ward import Ward
 from .watchdog import RayActor, Watchdog
 
@@ -203,11 +203,11 @@ class Supervisor:
             connection.socket.close()
         return pickle.loads(reply)
 
-    def _give_up_on(self, ward: Ward) -> None:
-        """End the calls that wait for a frozen actor, even if it turns out that it cannot be."""
+    def _give_up_on(self, ward: Ward, process: Identity | None, fate: str) -> None:
+        """End the calls that wait for an actor, also if its process cannot be ended or reached."""
         if ward.kind == "shard":
-            self._coordinator.give_up_on.remote(ward.number, ward.beat and ward.beat.identity)
-        elif ward.kind == "coordinator" and self._loop is not None:
+            self._coordinator.give_up_on.remote(ward.number, process, f"a shard {fate}")
+        elif ward.kind == "coordinator" and ward.frozen and self._loop is not None:
             self._loop.call_soon_threadsafe(self._end_waits)
 
     def _end_waits(self) -> None:

@@ -83,9 +83,6 @@ class Beat(NamedTuple):
 class Heartbeat:
     """What every actor inherits. Ray must be allowed to run `beat` beside its other calls."""
 
-    _in_hand: tuple[int, int] | None = None
-    """The number and the thread of a call that has nobody else to wait for."""
-
     def beat(self) -> Beat:
         """Show that Python still runs here."""
         import ray
@@ -93,7 +90,11 @@ class Heartbeat:
         process = psutil.Process()
         node = ray.get_runtime_context().get_node_id()
         identity = Identity(node, os.getpid(), process.create_time())
-        return Beat(identity, _blocked_at(process, self._in_hand), wire.accept_errors)
+        return Beat(identity, _blocked_at(process, self._in_hand()), wire.accept_errors)
+
+    def _in_hand(self) -> tuple[int, int] | None:
+        """A number for the work under way, and its thread, unless that waits for someone else."""
+        return None
 
 
 def _blocked_at(process: psutil.Process, call: tuple[int, int] | None) -> tuple[int, float] | None:

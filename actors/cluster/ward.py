@@ -59,6 +59,11 @@ class Ward:
         self._since_beat = self._since_look = 0.0
 
     @property
+    def identity(self) -> Identity | None:
+        """The process that runs it; None while it is being started."""
+        return None if self.beat is None else self.beat.identity
+
+    @property
     def frozen(self) -> bool:
         """Whether it is time to `replace` it."""
         if self.beat is None:

@@ -63,7 +63,7 @@ class Watchdog:
     """Runs in threads of its own from construction until `stop`.
 
     It is the deadline of every call between the processes: it ends a callee that has frozen, and
-    tells `on_frozen`, upon which those who wait for it give up.
+    tells `on_lost`, upon which those who wait for it give up. It tells of a death too.
     """
 
     def __init__(
@@ -72,10 +72,10 @@ class Watchdog:
         processes: RayProcesses | None,
         health: Health,
         patience: float,
-        on_frozen: Callable[[Ward], None],
+        on_lost: Callable[[Ward, Identity | None, str], None],
     ) -> None:
         self._wards, self._processes, self._health = wards, processes, health
-        self._patience, self._on_frozen = patience, on_frozen
+        self._patience, self._on_lost = patience, on_lost
         self._metrics = health.metrics
         self._node = ray.get_runtime_context().get_node_id()
         self._seen: dict[Ward, Beat] = {}
@@ -123,14 +123,17 @@ class Watchdog:
                     log.exception("cannot watch the actors")
 
     def _attend(self, ward: Ward, seconds: float) -> None:
+        process = ward.identity
         ward.tick(seconds)
+        if process is not None and ward.identity != process:
+            self._on_lost(ward, process, "has died")
         if ward.failure is not None:
             self._health.fail(ward.failure)
         elif ward.frozen:
-            facts = {"frozen": ward.name, "frozen_pid": ward.beat and ward.beat.identity.pid}
+            facts = {"frozen": ward.name, "frozen_pid": ward.identity and ward.identity.pid}
             log.error("an actor has frozen, and is being replaced", extra=facts)
             self._metrics.freezes.labels(ward.kind).inc()
-            self._on_frozen(ward)
+            self._on_lost(ward, ward.identity, "had frozen")
             ward.replace()
         elif ward.beat is not None:
             self._see(ward, ward.beat)

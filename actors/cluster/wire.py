@@ -31,10 +31,10 @@ accept_errors = 0
 """How often this process has failed to take a connection."""
 
 
-def listen(reply: Callable[[bytes], bytes]) -> str | None:
+def listen(reply: Callable[[bytes], bytes | None]) -> str | None:
     """Answer messages for as long as this process lives, in a thread for each connection.
 
-    Returns the address. It is no file, so it goes when the process does.
+    None is no answer. Returns the address, which is no file and so goes when the process does.
     """
     if sys.platform != "linux":
         return None
@@ -62,11 +62,13 @@ def listen(reply: Callable[[bytes], bytes]) -> str | None:
     return address
 
 
-def _converse_in_thread(wire: "Wire", reply: Callable[[bytes], bytes]) -> None:
+def _converse_in_thread(wire: "Wire", reply: Callable[[bytes], bytes | None]) -> None:
     def converse() -> None:
         with suppress(OSError), wire.socket:
             while True:
-                wire.send(reply(wire.receive()))
+                if (answer := reply(wire.receive())) is not None:
+                    wire.send(answer)
+                del answer  # It may be large, and the next message long in coming.
 
     try:
         threading.Thread(target=converse, name="wire", daemon=True).start()
@@ -104,6 +106,9 @@ class Wire:
 
     def __init__(self, connection: socket.socket) -> None:
         self.socket = connection
+
+    def __del__(self) -> None:
+        self.socket.close()
 
     def send(self, message: bytes) -> None:
         self.socket.sendall(_LENGTH.pack(len(message)) + message[:_CHUNK])

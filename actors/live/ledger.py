@@ -3,28 +3,20 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Protocol
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 
 from ...core.base.errors import CostlyQuery, InputError, SeedstreamError, UnavailableError
-from ...core.base.progress import silent
 from ...core.engine.engine import Engine
-from ...core.engine.warm_up import warm_up
-from ...core.indexes.samples import upkeep
-from ...core.model.dataset import Dataset
 from ...core.model.events import Event
-from ...core.model.settings import Settings
 from ...core.model.state import State
 from ...core.selection.sizing import Sizing
-from ...core.shards.transport import Shards
 from ...streams.codec import unpack_events
 from ...streams.positions import Positions, StalePositions
-from ...streams.store import Store, StoreError, StoreWriteError
+from ...streams.store import Store, StoreWriteError
 from ..base import callers, memory
 from ..base.errors import ShardLost
 from ..base.metrics import CoordinatorMetrics
-from ..base.stages import Stages
 from .fair_lock import FairLock, Work
 
 log = logging.getLogger(__name__)
@@ -32,68 +24,41 @@ log = logging.getLogger(__name__)
 # How long a request waits for a recovery, and for the lock, before it is told to come back.
 _RECOVERY_WAIT = 2.0
 _LOCK_WAIT = 30.0
-_CHECK_PERIOD = 0.5
-_CHECKPOINT_RETRY = 10.0
-# Batches and queries drop the pools that have lapsed. An idle service looks for them this often.
-_LAPSE_PERIOD = 30.0
-
-
-class MortalShards(Shards, Protocol):
-    """Shards that may die. Any method then raises ShardLost."""
-
-    def claim(self) -> None:
-        """Empty every shard, ready for a new engine."""
-
-    def check(self) -> None:
-        """Make sure that every shard still holds its part."""
 
 
 class Ledger:
-    """Lends the engine to one caller at a time, and rebuilds it from the store when it is lost.
+    """Lends the engine to one caller at a time, and withdraws it when it is lost.
 
-    The store is the truth: the engine holds exactly the stored batches, or there is no engine.
-    Any thread may call any method. `keep` must be running in a thread of its own.
+    The store is the truth: the engine holds exactly the stored batches, or there is no engine
+    until a Keeper has installed one. Any thread may call any method.
     """
 
-    def __init__(
-        self,
-        store: Store,
-        shards: MortalShards,
-        indexes: Sequence[str],
-        metrics: CoordinatorMetrics,
-    ) -> None:
+    def __init__(self, store: Store, metrics: CoordinatorMetrics) -> None:
         self.store = store
-        self._lock = FairLock()
         self.version: int | None = None
         """What queries see now; None while there is no engine."""
         self.state = self._cause = "starting"
         """Why there is no engine."""
         self.failure: str | None = None
         """Why there will never be one."""
+        self.closed = False
+        self.damaged: Engine | None = None
+        """An engine that was withdrawn only because it lost shards."""
+        self.checkpoint_owed = False
+        self.leftovers = memory.Leftovers()
+        self.changed = threading.Event()
+        """Set when the Keeper has work."""
         self.on_change: Callable[[], None] = lambda: None
         """Called when `version` has changed."""
         self.on_commit: Callable[[int, int, bytes, Positions, Sizing], None] = lambda *_: None
         """Called under the lock with each applied batch: the version after it, its number of
         events, its payload, and the Kafka positions and the number of samples after it."""
-        self._shards = shards
-        self._progress = Stages(self._show)
-        self._indexes = tuple(dict.fromkeys(("rr", *indexes)))
+        self._lock = FairLock()
         self._metrics = metrics
         self._engine: Engine | None = None
-        self._first: tuple[Settings, Dataset | None] | None = None
         self._ready = threading.Event()
-        self._wake = threading.Event()
-        self._closed = False
-        self._checkpoint_owed = False
-        self._next_checkpoint = self._next_lapse = 0.0
-        self._leftovers = memory.Leftovers()
+        self._checkpointing_now = False
         metrics.engine_held.set_function(lambda: self._lock.held_seconds)
-
-    def begin(self, settings: Settings, dataset: Dataset | None) -> None:
-        """Give an empty store its network. Does nothing if it has one."""
-        if self.store.empty:
-            self._first = settings, dataset
-            self._wake.set()
 
     @contextmanager
     def locked(
@@ -110,28 +75,32 @@ class Ledger:
             engine, sizing, started = self._engine, self._engine.sizing, time.monotonic()
             try:
                 yield engine
-                self._leftovers.note(started)
+                self.leftovers.note(started)
                 # A query may find that the samples no longer fit the memory budget.
-                self._checkpoint_owed |= not batch and engine.sizing != sizing
+                self.checkpoint_owed |= not batch and engine.sizing != sizing
             except (SeedstreamError, CostlyQuery):
                 raise
             except ShardLost as error:
-                self._spoil(str(error))
+                self._spoil(str(error), mendable=True)
                 raise self._unavailable() from None
             except Exception:
                 log.exception("the engine failed")
-                self._spoil("the engine failed")
+                self._spoil("the engine failed", mendable=False)
                 raise
 
     @contextmanager
-    def frozen(self) -> Iterator[State]:
+    def frozen(self, *, for_checkpoint: bool = False) -> Iterator[State]:
         """The state as it is now. Its ties are read when sliced, while events go on in between."""
         engine = self._engine
 
+        def superseded() -> bool:
+            # `checkpoint_now` holds the lock while it waits for the store, which this one holds.
+            return for_checkpoint and self._checkpointing_now
+
         @contextmanager
         def lend() -> Iterator[None]:
-            # The shards must be told of the end even if the caller has left.
-            with callers.serving(lambda: False), self.locked(brief=True) as current:
+            # This thread's own caller does not count: the shards must hear of the end regardless.
+            with callers.serving(superseded), self.locked(brief=True) as current:
                 if current is not engine:
                     raise UnavailableError("the network was restored while it was being read")
                 yield
@@ -203,30 +172,51 @@ class Ledger:
             log.error("the data folder refused a write", extra={"cause": str(error)})
             raise
 
-    def keep(self) -> None:
-        """Until `close`: restore a lost engine, watch the shards, checkpoint and free memory."""
-        while not self._closed and self.failure is None:
-            self._wake.clear()
-            try:
-                if self._engine is None:
-                    self._recover()
-                else:
-                    self._check_shards()
-                    self._checkpoint_if_due()
-                    self._free_memory()
-            except UnavailableError:
-                pass  # The engine was lost or busy. The next round sees to it.
-            except Exception:
-                if not self._closed:
-                    log.exception("upkeep failed")
-            self._wake.wait(_CHECK_PERIOD)
+    def install(self, engine: Engine) -> bool:
+        """Start lending an engine that holds what the store does, unless the ledger is closed."""
+        with self._lock.take("batch", None):
+            if self.closed:
+                return False
+            self._engine, self.version, self.damaged = engine, engine.version, None
+            self._ready.set()
+        self.on_change()
+        return True
+
+    def lose_shards(self, cause: str) -> None:
+        """Withdraw the engine, if there is one, because a shard is lost."""
+        with self._lock.take("brief", None):
+            self._spoil(cause, mendable=True)
+
+    def show(self, stage: str) -> None:
+        """Say how far the making of an engine has come."""
+        self.state = f"{self._cause} ({stage})"
+
+    def checkpoint_now(self, engine: Engine) -> None:
+        """Store a change in the number of samples, which replaying the log would not repeat.
+
+        The caller must have the engine to itself.
+        """
+        self.checkpoint_owed = self._checkpointing_now = True
+        try:
+            with suppress(StoreWriteError), engine.frozen() as state:
+                self.write_checkpoint(state)
+                self.checkpoint_owed = False
+        finally:
+            self._checkpointing_now = False
+
+    def write_checkpoint(self, state: State) -> None:
+        """Write one, or raise StoreWriteError."""
+        with self.writing(), self._metrics.checkpoint_seconds.time():
+            self.store.checkpoint(state)
+        self._metrics.last_checkpoint.set_to_current_time()
+        log.info("wrote a checkpoint", extra={"version": state.header.version})
 
     def close(self) -> None:
         """Let the batch in hand finish, refuse all later work, and release the store."""
-        self._closed = True
+        self.closed = True
         with self._lock.take("batch", None):
             self._withdraw("stopping")
-            self.store.close()
+        self.store.close()  # This waits for a checkpoint, which needs the lock to learn of its end.
 
     def _apply(self, engine: Engine, events: list[Event], sizing: Sizing | None) -> None:
         try:
@@ -240,122 +230,24 @@ class Ledger:
         if sizing is not None and resized:
             engine.resize(sizing.per_user)
         if applied.shrunk or resized:
-            self._checkpoint_now(engine)
+            self.checkpoint_now(engine)
         self.version = engine.version
         self._metrics.repaired.inc(applied.repaired)
         self._metrics.last_batch.set_to_current_time()
         self.on_change()
 
-    def _recover(self) -> None:
-        if self.store.empty and self._first is None:
-            return
-        started = time.perf_counter()
-        try:
-            self._progress("Waiting for the shards", 0, 0)
-            self._shards.claim()
-            self._progress("Loading or compiling the kernels", 0, 0)
-            warm_up(self._shards, self._indexes)
-            engine = self._create() if self.store.empty else self._restore()
-            engine.progress = silent
-            self._leftovers.release(self._shards)
-        except ShardLost:
-            return
-        except Exception as error:
-            if not isinstance(error, InputError | StoreError | StoreWriteError):
-                log.exception("the network cannot be restored")
-            self.failure = str(error) or type(error).__name__
-            return
-        with self._lock.take("batch", None):
-            if self._closed:
-                return
-            self._engine, self.version = engine, engine.version
-            self._ready.set()
-        seconds = round(time.perf_counter() - started, 3)
-        log.info("the network is live", extra={"version": engine.version, "seconds": seconds})
-        self.on_change()
-
-    def _create(self) -> Engine:
-        assert self._first is not None
-        engine = Engine.create(*self._first, self._shards, self._progress)
-        engine.prepare(self._indexes)
-        self._write_checkpoint(engine.state())
-        self._first = None
-        return engine
-
-    def _restore(self) -> Engine:
-        stored = self.store.load()
-        engine = Engine.restore(stored.state, self._shards, self._progress)
-        for events in stored.batches():
-            engine.apply(events)
-        sizing = engine.sizing
-        engine.prepare(self._indexes)
-        if engine.sizing != sizing:
-            self._checkpoint_now(engine)
-        return engine
-
-    def _check_shards(self) -> None:
-        try:
-            self._shards.check()
-        except ShardLost as error:
-            with self._lock.take("batch", None):
-                self._spoil(str(error))
-
-    def _free_memory(self) -> None:
-        if time.monotonic() >= self._next_lapse:
-            self._next_lapse = time.monotonic() + _LAPSE_PERIOD
-            with self.locked(brief=True):
-                before = upkeep.held(self._shards)
-                upkeep.lapse(self._shards)
-                if upkeep.held(self._shards) != before:
-                    self._leftovers.release(self._shards)
-        if self._leftovers.due:
-            with self.locked(batch=True):
-                self._leftovers.release(self._shards)
-
-    def _checkpoint_if_due(self) -> None:
-        due = self._checkpoint_owed or self.store.checkpoint_due
-        if not due or time.monotonic() < self._next_checkpoint:
-            return
-        with self.locked(batch=True) as engine:
-            state = engine.state()
-            self._leftovers.release(self._shards)
-            self._checkpoint_owed = False
-        self._try_checkpoint(state)
-        del state
-        memory.release_here()
-
-    def _checkpoint_now(self, engine: Engine) -> None:
-        """Store a change in the number of samples, which replaying the log would not repeat."""
-        self._try_checkpoint(engine.state())
-
-    def _try_checkpoint(self, state: State) -> None:
-        try:
-            self._write_checkpoint(state)
-        except StoreWriteError:
-            self._checkpoint_owed = True
-            self._next_checkpoint = time.monotonic() + _CHECKPOINT_RETRY
-
-    def _write_checkpoint(self, state: State) -> None:
-        with self.writing(), self._metrics.checkpoint_seconds.time():
-            self.store.checkpoint(state)
-        self._metrics.last_checkpoint.set_to_current_time()
-        log.info("wrote a checkpoint", extra={"version": state.header.version})
-
-    def _spoil(self, cause: str) -> None:
+    def _spoil(self, cause: str, mendable: bool) -> None:
         if self._engine is not None:
             log.warning("restoring the network from the store", extra={"cause": cause})
+            self.damaged = self._engine if mendable else None
             self._withdraw(f"recovering: {cause}")
 
     def _withdraw(self, state: str) -> None:
-        self._engine, self.version = None, None
         self.state = self._cause = state
-        self._progress = Stages(self._show)
+        self._engine, self.version = None, None
         self._ready.clear()
-        self._wake.set()
+        self.changed.set()
         self.on_change()
-
-    def _show(self, stage: str) -> None:
-        self.state = f"{self._cause} ({stage})"
 
     def _unavailable(self) -> UnavailableError:
         return UnavailableError(f"the service is {self.state}")

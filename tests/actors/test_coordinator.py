@@ -5,7 +5,9 @@ import pytest
 
 from seedstream.actors.folder import reserved, starting_point
 from seedstream.core.base.errors import InputError, UnavailableError
+from seedstream.core.engine.engine import Engine
 from seedstream.core.model.queries import SeedsQuery
+from seedstream.core.model.settings import Settings
 from seedstream.streams.positions import Positions, StalePositions
 from seedstream.streams.store import Store, StoreLockedError, store
 from tests.support.coordinator import (
@@ -114,6 +116,38 @@ def test_a_stored_network_accepts_only_the_files_that_it_began_with(tmp_path):
     assert starting_point(tmp_path, {}, lambda _: tiny(3, [(0, 1)]))[1] is None
     with pytest.raises(InputError, match="only into an empty data folder"):
         starting_point(tmp_path, {}, lambda _: tiny(3, [(0, 2)]))
+
+
+def spilling(edges):
+    """A loader that leaves the edges in the spill, as that of files does with large ones."""
+
+    def load(settings, spill=None):
+        if spill is None:
+            return tiny(4, edges)
+        spill.add("default", *tiny(4, edges).layers["default"])
+        return tiny(4)
+
+    return load
+
+
+def test_files_that_are_too_large_for_memory_go_straight_into_the_store(tmp_path):
+    edges = [(2, 0), (2, 1), (2, 3), (0, 1)]
+    assert starting_point(tmp_path, SETTINGS, spilling(edges))[1] is None
+    whole = Engine.create(Settings(**SETTINGS), tiny(4, edges)).query(SeedsQuery(k=2))
+    with Local(tmp_path) as local:
+        answer = local.ask(SeedsQuery, k=2)
+    assert (answer["seeds"], answer["spread"]) == (whole.seeds, whole.spread)
+    assert starting_point(tmp_path, {}, spilling(edges))[1] is None
+    with pytest.raises(InputError, match="only into an empty data folder"):
+        starting_point(tmp_path, {}, spilling(edges[1:]))
+
+
+def test_the_files_that_began_a_store_of_the_first_release_still_restart_it(tmp_path):
+    Local(tmp_path).close()
+    digest = "7e388120c4753454abe0c6ad185bc985380e4c12a02a5c1f1dda95761b18ac15"
+    with Store(tmp_path) as stored:
+        stored.write_records({("service", "origin"): bytes.fromhex(digest)})
+    assert starting_point(tmp_path, {}, spilling([(0, 1)]))[1] is None
 
 
 def test_a_folder_serves_one_service_at_a_time(tmp_path):

@@ -35,23 +35,30 @@ TOP = {"k": 5}
 
 
 class FragileShards(LocalShards):
-    """Local shards that lose their data when told to, and stay down while `down` is set."""
+    """Two local shards. The last loses its data when told to, and is gone while `down` is set."""
 
     def __init__(self):
         super().__init__(LocalShards.start(2, threads=1).shards)
         self.lost = self.down = False
+        self.calls_left = float("inf")
+        """It is lost after this many calls."""
 
-    def claim(self):
+    def claim(self, keep=False):
         if self.down:
+            self.lost = True
             raise ShardLost("a shard has died")
-        self.shards = LocalShards.start(self.count, threads=1).shards
-        self.lost = False
+        fresh = LocalShards.start(self.count, threads=1).shards
+        kept = (self.count - self.lost) if keep else 0
+        self.shards, self.lost = [*self.shards[:kept], *fresh[kept:]], False
+        return list(range(kept, self.count))
 
     def check(self):
         if self.down:
             raise ShardLost("a shard has died")
 
     def call(self, method, arguments):
+        self.calls_left -= 1
+        self.lost |= self.calls_left == -1
         if self.lost or self.down:
             raise ShardLost("a shard has died")
         return super().call(method, arguments)

@@ -77,6 +77,7 @@ def test_a_killed_actor_comes_back_with_the_same_answers(service, kind):
     service.check()
     until(lambda: service.metrics()[f'seedstream_restarts_total{{actor="{kind}"}}'] == 1)
     assert service.get("/readyz") == {"status": "ready"}
+    assert service.metrics()['seedstream_recoveries_total{scope="shards"}'] == (kind == "shard")
 
 
 def test_a_write_that_the_disk_refuses_changes_nothing(service):
@@ -111,6 +112,17 @@ def test_one_scrape_gathers_every_process(service):
         assert metrics[f'seedstream_shard_resident_bytes{{shard="{number}"}}'] > shard["bytes"]
     for name in "entries_repaired", "shard_messages", "shard_traffic_bytes":
         assert metrics[f"seedstream_{name}_total"] > 0
+
+
+def test_the_shards_exchange_their_work_without_the_coordinator(service):
+    def traffic():
+        metrics = service.metrics()
+        return [metrics[f"seedstream_{name}_traffic_bytes_total"] for name in ("shard", "peer")]
+
+    before = traffic()
+    service.feed(random_batches(8, 5, size=200))
+    until(lambda: traffic()[1] > before[1])
+    assert traffic()[0] - before[0] < 500 * 1000
 
 
 def test_the_log_is_json_from_every_process_and_holds_no_token(service):

@@ -10,7 +10,7 @@ import httpx
 import psutil
 import pytest
 
-from tests.support.coordinator import TOP, Fed, random_batches
+from tests.support.coordinator import TOP, Fed, edge, random_batches
 from tests.support.service import alive, frozen, until
 
 PATIENCE = 5
@@ -86,6 +86,20 @@ def test_a_pause_of_the_whole_service_is_no_freeze(service):
     service.feed(random_batches(3, 1))
     service.check()
     assert all(map(alive, actors))
+
+
+def test_the_pools_of_a_query_that_is_not_repeated_stop_slowing_events(service):
+    def regrown():
+        before = service.metrics()["seedstream_entries_repaired_total"]
+        ties = [edge("urgent", f"u{number}") for number in range(60)]
+        service.feed([ties, [tie | {"op": "remove_edge"} for tie in ties]])
+        return service.metrics()["seedstream_entries_repaired_total"] - before
+
+    usual = min(regrown() for _ in range(3))
+    service.post("/v1/cover", {"fraction": 0.9, "region": {"bbox": [-6, -6, 6, 5]}})
+    costs = [regrown() for _ in range(3)]
+    assert costs[0] > 3 * usual
+    assert costs[-1] < 1.5 * usual
 
 
 def test_abandoned_queries_end_and_give_their_memory_back(service):

@@ -64,8 +64,8 @@ def observe():
 
     @ray.remote(num_cpus=0, max_restarts=-1, max_concurrency=8)
     class Stepping(ShardActor):
-        def claim(self, claim, *_):
-            self._held = claim, Steps()
+        def _new_shard(self, *_):
+            return Steps()
 
     actors = [Stepping.remote() for _ in STEPS]
     transports = [RayShards([actor], 1, CoordinatorMetrics()) for actor in actors]
@@ -79,8 +79,8 @@ def observe():
     ]
     ray.get(ray.remote(num_cpus=0)(lambda: None).remote())  # A worker for that task.
 
-    def give_up_on(ward):
-        transports[ward.number].give_up_on(0, None)
+    def give_up_on(ward, process, fate):
+        transports[ward.number].give_up_on(0, None, f"a shard {fate}")
 
     def outcome(transport, step):
         try:
