@@ -36,11 +36,14 @@ class Lease:
     def __init__(self) -> None:
         self.repairs = 0
         """The work of repairs since a query last used the pool, in members."""
+        self.changed = False
+        """Whether the graph has changed since then."""
         self._used_at = time.monotonic()
         self._repeated = False
 
     def renew(self) -> None:
-        self._repeated |= self.repairs > 0
+        self._repeated |= self.changed
+        self.changed = False
         self.repairs, self._used_at = 0, time.monotonic()
 
     @property

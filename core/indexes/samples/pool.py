@@ -8,7 +8,7 @@ from ...base.arrays import Array, Bools, Ints, distinct, with_room
 from ...base.jit import lean_kernel
 from ...graph.part import Change, GraphPart
 from ..entries import Entries
-from .budget import Lease
+from .budget import Lease, Usage
 from .crowds import Crowds
 from .draws import WALK, entry_key, wave_for
 from .hashing import ROOTING, derive, uniform
@@ -58,6 +58,10 @@ class Pool:
     @property
     def size(self) -> int:
         return self.weighing.size if self.weighing else self.members.size + self.visits.size
+
+    @property
+    def usage(self) -> Usage:
+        return Usage(self.count, self.size, self.lease.upkeep)
 
     @property
     def slots(self) -> int:
@@ -175,6 +179,7 @@ class Pool:
         if self.weighing:
             self.weighing.forget(members.arena, visits.arena, entries)
         self._store(entries, grown)
+        self.lease.repairs += len(grown.members)
         self._crowds.regrown(entries)
         if self.weighing:
             arenas = self.members.lists.arena, self.visits.lists.arena

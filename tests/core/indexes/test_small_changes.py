@@ -70,6 +70,7 @@ def test_a_join_looks_at_few_of_the_visits():
     spec = sizing.spec(engine.settings, "scoring", 4)
     upkeep.ensure(engine.shards, [spec])
     pool = upkeep.pool_of(engine.shards.shards[0], spec)
+    pool.lease.renew()
     for user in range(20):
         engine.apply([Join(f"new{user}", "crowd")])
     assert pool.lease.repairs / 20 < 0.1 * pool.visits.holding.sizes[0]
