@@ -11,7 +11,7 @@ from ..base.progress import silent
 from ..indexes.samples import upkeep
 from ..indexes.samples.budget import Usage, most_members
 from ..indexes.samples.draws import CASCADE, THRESHOLD, Plan
-from ..indexes.samples.limits import NO_LIMITS, Limits
+from ..indexes.samples.limits import Limits
 from ..indexes.samples.spec import Spec
 from ..model.rules import text_keys
 from ..model.settings import Settings
@@ -38,7 +38,6 @@ _OVERLAP, _LARGE = 10, 128
 # The smaller the share of sets that run into a large cascade, the more the middling sets matter. So
 # the choosing pool's first limit is this over that share, within bounds. Scoring needs a quarter.
 _FIRST_BY_SHARE, _LEAST_FIRST, _MOST_FIRST = 1.4, 4, 32
-_READY = False  # Until queries weigh their sets.
 # How many sets of a pool run into a large cascade. Each stage costs half the first limit for each.
 _LARGE_SETS = 85_000
 # Of those, so many members' worth grow to their end, but at least and at most so many sets. Scoring
@@ -54,7 +53,10 @@ class Sizing(NamedTuple):
     set_size: float
     """The mean number of members; if sets are cut, of those that have a limit."""
     cascades: tuple[float, ...] | None = None
-    """If sets are cut: how many users root a large cascade, its size, and the first limit."""
+    """If sets are cut: how many sets of a pool run into a large cascade, its size, the first limit.
+
+    The first is kept when memory halves `per_user`, so that fewer large sets grow to their end too.
+    """
 
     def spec(
         self,
@@ -65,18 +67,19 @@ class Sizing(NamedTuple):
         hops: int = 0,
     ) -> Spec:
         """A pool of RR sets at these users, with limits if they need any."""
-        limits = NO_LIMITS
-        if self.cascades is not None:
-            roots, size, first = self.cascades
-            first = int(first if purpose == CHOOSING else max(first / 4, min(first, _LEAST_FIRST)))
-            rarest = min(round(per_root * roots / _whole_sets(settings, purpose, size)), 2**24)
-            if rarest > 1:
-                # A limit on hops leaves sets of every size.
-                doublings = min(
-                    math.inf if hops else _doublings(size, first), rarest.bit_length() - 1
-                )
-                limits = Limits(first, int(doublings), rarest)
-        return spec(settings, purpose, per_root, audience, hops)._replace(limits=limits)
+        whole = spec(settings, purpose, per_root, audience, hops)
+        if self.cascades is None:
+            return whole
+        large, size, first = self.cascades
+        first = int(first if purpose == CHOOSING else max(first / 4, min(first, _LEAST_FIRST)))
+        large *= per_root / self.per_user
+        rarest = min(round(large / _whole_sets(settings, purpose, size)), 2**24)
+        if rarest <= 1:
+            return whole
+        doublings = rarest.bit_length() - 1
+        if not hops:  # A limit on hops leaves sets of every size.
+            doublings = min(doublings, _doublings(size, first))
+        return whole._replace(limits=Limits(first, doublings, rarest))
 
     def serves(self, share: float) -> bool:
         """Whether the resident pools hold enough large sets for this share of the users."""
@@ -87,17 +90,17 @@ class Sizing(NamedTuple):
         if self.cascades is None or not count:
             return self
         # In steps, so that pools that were kept still serve when an audience has changed a little.
-        roots = 2.0 ** (round(2 * math.log2(self.cascades[0] * count / whole)) / 2)
-        return self._replace(cascades=(roots, *self.cascades[1:]))
+        large = 2.0 ** (round(2 * math.log2(self.cascades[0] * count / whole)) / 2)
+        return self._replace(cascades=(large, *self.cascades[1:]))
 
     def uncut(self, settings: Settings, users: int) -> "Sizing":
         """The sizing for whole sets, which a query gets that names its own number of samples."""
         if self.cascades is None:
             return self
-        set_size = self.set_size + math.prod(self.cascades[:2]) / users
-        return Sizing(
-            _rounded(min(_affordable(settings, set_size) / users, self.per_user)), set_size
-        )
+        large, size, _ = self.cascades
+        set_size = self.set_size + size * large / (self.per_user * max(users, 1))
+        per_user = _affordable(settings, set_size) / max(users, 1)
+        return Sizing(_rounded(min(per_user, self.per_user)), set_size)
 
 
 def spec(
@@ -124,18 +127,23 @@ def review(shards: Shards, settings: Settings, users: int, current: Sizing | Non
     set_size = int(sizes.sum()) / len(sizes)
     if (chosen := settings.samples_per_user) is not None:
         return Sizing(min(chosen, _rounded(most_members(settings) / set_size / users)), set_size)
-    sets, cascades = _COVERED / pilot.share, None
+    found = Sizing(min(_COVERED / pilot.share, _affordable(settings, set_size)) / users, set_size)
     typical = int(sizes @ sizes) / int(sizes.sum())
     leeway = _TOLERANCE if current and current.cascades else 1
-    if _READY and min(pilot.overlap / _OVERLAP, typical / _LARGE) * leeway >= 1:
-        share = _large_share(sizes, typical)
-        first = min(max(2 ** round(math.log2(_FIRST_BY_SHARE / share)), _LEAST_FIRST), _MOST_FIRST)
-        sets, cascades = _LARGE_SETS / share, (share * users, typical, float(first))
-        set_size = _size_when_cut(sizes, typical, first)
-    per_user = min(sets, _affordable(settings, set_size)) / users
-    if current and _alike(current, Sizing(per_user, set_size, cascades)):
-        return current._replace(set_size=set_size)
-    return Sizing(_rounded(min(per_user, MOST_PER_ROOT)), set_size, cascades)
+    if min(pilot.overlap / _OVERLAP, typical / _LARGE) * leeway >= 1:
+        found = _cutting(settings, users, sizes, typical)
+    if current and _alike(current, found):
+        return current._replace(set_size=found.set_size)
+    return found._replace(per_user=_rounded(min(found.per_user, MOST_PER_ROOT)))
+
+
+def _cutting(settings: Settings, users: int, sizes: Longs, typical: float) -> Sizing:
+    share = _large_share(sizes, typical)
+    first = min(max(2 ** round(math.log2(_FIRST_BY_SHARE / share)), _LEAST_FIRST), _MOST_FIRST)
+    set_size = _size_when_cut(sizes, typical, first)
+    sets = min(_LARGE_SETS / share, _affordable(settings, set_size, parts=2))
+    per_user = _rounded(min(sets / users, MOST_PER_ROOT))
+    return Sizing(per_user, set_size, (share * users * per_user, typical, float(first)))
 
 
 def trial_for(settings: Settings, network: Sizing, audience: bytes, count: int) -> Spec:
@@ -151,7 +159,7 @@ def of_audience(shards: Shards, network: Sizing, trial: Spec, usage: Usage, coun
     if network.cascades is None:
         return Sizing(network.per_user, max(usage.size / max(usage.entries, 1), 1))
     sizes, (_, size, first) = _sizes(shards, trial), network.cascades
-    cascades = (_large_share(sizes, size) * count, size, first)
+    cascades = (_large_share(sizes, size) * count * network.per_user, size, first)
     return Sizing(network.per_user, _size_when_cut(sizes, size, int(first)), cascades)
 
 
@@ -165,21 +173,24 @@ def _rounded(per_user: float) -> float:
 
 
 def _alike(old: Sizing, new: Sizing) -> bool:
-    if (old.cascades is None) != (new.cascades is None):
-        return False
-    figures = ((sizing.per_user, *(sizing.cascades or ())[:2]) for sizing in (new, old))
-    return all(1 / _TOLERANCE < a / b < _TOLERANCE for a, b in zip(*figures, strict=True))
+    def figures(sizing: Sizing) -> list[float]:
+        large, size, _ = sizing.cascades or (sizing.per_user, 1, 0)
+        return [sizing.per_user, large / sizing.per_user, size]
+
+    ratios = np.divide(figures(new), figures(old))
+    close = bool(((ratios > 1 / _TOLERANCE) & (ratios < _TOLERANCE)).all())
+    return close and (old.cascades is None) == (new.cascades is None)
 
 
-def _affordable(settings: Settings, set_size: float) -> float:
-    """The most sets of this size that a pool should have."""
-    return min(_MOST_SETS, min(_MOST_MEMBERS, most_members(settings) / 4) / set_size)
+def _affordable(settings: Settings, set_size: float, parts: int = 1) -> float:
+    """The most sets of this size that a pool should have, in each of so many parts."""
+    return min(_MOST_SETS, min(_MOST_MEMBERS, most_members(settings) / 4 / parts) / set_size)
 
 
 def _whole_sets(settings: Settings, purpose: str, size: float) -> float:
     """How many sets of this size grow to their end."""
     wanted = max(_WHOLE_MEMBERS[purpose] / size, _LEAST_WHOLE[purpose])
-    return min(wanted, _MOST_WHOLE, _affordable(settings, size))
+    return min(wanted, _MOST_WHOLE, _affordable(settings, size, parts=2))
 
 
 def _last_limit(size: float) -> int:
