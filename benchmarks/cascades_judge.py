@@ -35,14 +35,15 @@ def judged(
     choices: Sequence[Sequence[str]],
     runs: int,
     audience: Ints | None = None,
-) -> list[Judged]:
-    """Each choice of seeds, on the same subgraphs."""
+) -> tuple[float, list[Judged]]:
+    """The mean size of the largest component, and each choice of seeds on the same subgraphs."""
     sources, targets = dataset.layers["default"][:2]
     once = sources < targets
     sources, targets, users = sources[once], targets[once], len(dataset.users)
     numbers = {user: number for number, user in enumerate(dataset.users)}
     seeds = [np.array([numbers[seed] for seed in choice], np.int64) for choice in choices]
     rng, sums = np.random.default_rng(0), np.zeros((len(choices), 2))
+    giant = 0
     for _ in range(runs):
         live = rng.choice(len(sources), rng.binomial(len(sources), probability), replace=False)
         graph = coo_matrix((np.ones(len(live)), (sources[live], targets[live])), (users, users))
@@ -50,7 +51,8 @@ def judged(
         whole = np.bincount(labels)
         sizes = whole if audience is None else np.bincount(labels[audience], minlength=count)
         largest = whole.argmax()
+        giant += int(sizes[largest])
         for row, chosen in zip(sums, seeds, strict=True):
             reached = np.unique(labels[chosen])
             row += sizes[reached].sum(), sizes[reached[reached != largest]].sum()
-    return [Judged(*row) for row in (sums / runs).tolist()]
+    return giant / runs, [Judged(*row) for row in (sums / runs).tolist()]

@@ -46,6 +46,7 @@ def run(data: Path) -> Iterator[Table]:
             f"Batches of {BATCH:,}",
             "One at a time",
             "Ohsaka's index",
+            "One at a time / Ohsaka",
             "Batches / Ohsaka",
         ],
     )
@@ -111,7 +112,8 @@ def _measure(
     if ohsaka := outside.built("ohsaka", edges, _BETA[name], folder / "changes"):
         note_peer(f"Ohsaka's index, β = {_BETA[name]}", ohsaka)
         theirs, origin = ohsaka.changes_per_second, ""
-    changing.add(name, ours, singly, f"{theirs:.3g}{origin}", f"{ours / theirs:,.0f}×")
+    leads = (f"{mine / theirs:,.0f}×" for mine in (singly, ours))
+    changing.add(name, ours, singly, f"{theirs:.3g}{origin}", *leads)
 
     if isinstance(imm := outside.pynetim(edges), str):
         quality.add(name, "pynetim IMM, ε = 0.1", imm, "", "", "")

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.cascades_judge import CASES
+from benchmarks.cascades_judge import judged as by_subgraphs
 from benchmarks.judge import Judge
 from benchmarks.networks import BEST_SPREADS, COVER_CASES, in_box, real_network
 from tests.support.engines import ask, engine_of
@@ -53,3 +55,21 @@ def test_cover_of_a_whole_large_region(brightkite):
     assert answer.met
     assert len(answer.seeds) < answer.audience
     assert judge.spread(answer.seeds, 100, in_box(dataset, box)) == answer.audience
+
+
+@pytest.mark.parametrize(("name", "width"), [("NetPHY", 0.028), ("Brightkite", 0.04)])
+def test_the_top_50_where_cascades_are_large(data, name, width):
+    dataset, (probability, reference, _) = real_network(data, name), CASES[name]
+    engine = engine_of(dataset, threads=2, probability=f"uniform:{probability}")
+    answer = ask(engine, k=50)
+    largest, (top, first) = by_subgraphs(
+        dataset, probability, [answer.seeds, answer.seeds[:1]], 300
+    )
+    assert top.spread >= 0.995 * (largest + reference.beyond)
+    assert top.beyond >= 0.85 * reference.beyond
+    assert first.spread >= 0.99 * largest
+    assert (
+        answer.interval[0] <= reference.spread - reference.beyond + top.beyond <= answer.interval[1]
+    )
+    assert answer.interval[1] - answer.interval[0] <= width * answer.spread
+    assert 0.8 < answer.guarantee < 1
