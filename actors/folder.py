@@ -72,15 +72,13 @@ def starting_point(
             store.checkpoint(state)
             return settings, None
         with store.opened(thorough=False) as stored:
-            settings = stored.state.header.settings
+            settings, first = stored.state.header.settings, stored.first_settings
             origin = stored.records.get(_ORIGIN[0], {}).get(_ORIGIN[1], b"")
         _check_settings(folder, settings, given)
         if load is not None:
             # Older releases took their digest of a whole dataset, however large.
-            if (
-                _read(load, settings, spill if origin.startswith(Spill.PREFIX) else None)[1]
-                != origin
-            ):
+            spilled = spill if origin.startswith(Spill.PREFIX) else None
+            if _read(load, first, spilled)[1] != origin:
                 raise InputError(
                     f"{folder} already holds a network, which did not begin with these files. "
                     "Files load only into an empty data folder: leave them out to go on with the "
