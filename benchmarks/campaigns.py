@@ -5,6 +5,7 @@ Twitch's views stand in for prices. LastFM has none, so a user there costs 1 mor
 """
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,8 @@ from tests.support.engines import engine_of
 from .judge import Judge
 from .report import Table
 
-_RUNS, _SOLVER_SECONDS = 10_000, 60
+# Skewed values make cascades vary more.
+_RUNS, _RUNS_BY_VALUE = 4_000, 20_000
 CASES: dict[str, list[dict[str, Any]]] = {
     "twitch-de": [
         {"budget": 10_000, "cost": "views"},
@@ -76,9 +78,21 @@ def run(data: Path) -> Iterator[Table]:
             budget, k = query.get("budget", query.get("k")), query.get("k")
             sets, weights = choosing_sets(engine, **query)
             reached = covered(sets, weights, [engine.directory.numbers[s] for s in answer.seeds])
-            best = most_covered(sets, weights, costs, budget, k, _SOLVER_SECONDS)
+            program = partial(
+                most_covered,
+                sets,
+                weights,
+                costs,
+                budget,
+                k if "cost" in query else None,
+                leading=600 + 2 * len(answer.seeds),
+            )
+            # The linear program is far quicker, and where it is this near, nothing is left to show.
+            if reached < 0.99 * (best := program(whole=False)):
+                best = program()
+            runs = _RUNS_BY_VALUE if "value" in query else _RUNS
             blind = [dataset.users[user] for user in _bought(ranking, costs, budget)[:k]]
-            judged, without = (judge.worth(seeds, _RUNS, values) for seeds in (answer.seeds, blind))
+            judged, without = (judge.worth(seeds, runs, values) for seeds in (answer.seeds, blind))
             table.add(
                 *(_described(query), answer.audience, len(answer.seeds), answer.cost or ""),
                 *(answer.spread, judged, f"{reached / best:.1%}", answer.guarantee),

@@ -14,8 +14,9 @@ from .threads import in_blocks
 
 # Unless told how many, run enough cascades to reach about this many users in all, within limits.
 _USERS_REACHED, _LEAST_RUNS, _MOST_RUNS, _PILOT_RUNS = 10**7, 1000, 100_000, 50
-# Blocks are added up in order and their size is fixed, so threads cannot change a sum.
-_LARGEST_BLOCK = 2**16
+# Each block costs a pass over all users, so small cascades come in large ones. Blocks are added up
+# in order, so threads cannot change a sum.
+_REACHED_PER_BLOCK, _LARGEST_BLOCK = 2**18, 2**13
 
 
 class Reach(NamedTuple):
@@ -48,12 +49,13 @@ def reach(
     def work(first: int, last: int) -> tuple[Floats, Floats, Longs, Floats]:
         return _run(network, key, seeds, values, hops or 0, first, last)
 
+    tried = min(runs or _PILOT_RUNS, _PILOT_RUNS)
+    size = max(work(0, tried)[2].sum() / tried, 1)
     if runs is None:
-        size = work(0, _PILOT_RUNS)[2].sum() / _PILOT_RUNS
-        runs = min(max(int(_USERS_REACHED / max(size, 1)) // 1000 * 1000, _LEAST_RUNS), _MOST_RUNS)
+        runs = min(max(int(_USERS_REACHED / size) // 1000 * 1000, _LEAST_RUNS), _MOST_RUNS)
     gains, times, steps = np.zeros(len(seeds)), np.zeros(snapshot.size, np.int64), np.zeros(1)
     done, mean, scatter = 0, 0.0, 0.0
-    block = min(runs_per_block(snapshot), _LARGEST_BLOCK)
+    block = min(max(runs_per_block(snapshot), int(_REACHED_PER_BLOCK / size)), _LARGEST_BLOCK)
     for added, spreads, reached, rounds in in_blocks(work, runs, block, progress, "Simulating"):
         gains += added
         times += reached
@@ -81,7 +83,7 @@ def _run(
     cascade = cascade_for(network, size)
     gains, spreads = np.zeros(len(seeds)), np.zeros(last - first)
     times, rounds = np.zeros(size, np.int64), np.zeros(size + 2)
-    credited = np.zeros(size, np.bool_)
+    credited_in = np.full(size, -1, np.int64)
     longest = 0
     for run in range(first, last):
         world = branch(key, run)
@@ -106,16 +108,14 @@ def _run(
                 head, end = end, one_round(network, cascade, world, run, head, end)
                 step += 1
             for user in cascade.reached[start:end]:
-                gains[place] += values[user] * (not credited[user])
-                credited[user] = hops > 0
+                gains[place] += values[user] * (credited_in[user] != run)
+                credited_in[user] = run
             # Under a limit, a later seed may get further through users who are already reached.
             if hops:
                 _clear(cascade, end)
             else:
                 start = end
         _clear(cascade, start)
-        if hops:
-            credited[:] = False
     return gains, spreads, times, rounds[: longest + 1].copy()
 
 

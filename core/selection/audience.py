@@ -1,13 +1,18 @@
-"""Who counts, and for how much."""
+"""Who counts, and for how much: as a query sees it, and in a shard's pool."""
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base.arrays import Bools, Floats, Ints, Longs
+from ..base.jit import lean_kernel
+from ..base.machine import unsigned32
+from ..indexes.samples.pool import Pool
+from ..shards.shard import Shard
 
 # A tier's values reach this many times those of the one below, and it has as many times the sets
 # at each root. The lowest reaches _LOWEST times the mean, so no set outweighs that many plain
 # ones, and the others add at most twice its sets.
 _TIER_RATIO, _LOWEST = 8, 4
+_ALL = np.empty(0, np.bool_)
 
 
 class Audience:
@@ -47,3 +52,36 @@ class Audience:
                 tiers.append((factor, roots[within]))
             factor, roots = factor * _TIER_RATIO, roots[~within]
         return tiers
+
+
+def by_position(shard: Shard, pool: Pool, roots: Ints, weights: Longs) -> tuple[Longs, Ints]:
+    """The weights of a pool's roots by their position there, and the positions that have one."""
+    own = slice(None) if shard.count == 1 else roots % shard.count == shard.number
+    positions = pool.positions[roots[own] // shard.count]
+    placed = np.zeros(len(pool.roots), np.int64)
+    placed[positions] = weights[own]
+    return placed, positions
+
+
+def marking(shard: Shard, pool: Pool, roots: Ints | None) -> tuple[Bools, int]:
+    """Which entries count, or nothing if all do, and how many."""
+    if roots is None:
+        return _ALL, pool.count
+    own, width = shard.graph.own(roots), pool.spec.width
+    if pool.spec.per_root < width:
+        marked = pool.marking(own)
+        return marked, int(np.count_nonzero(marked))
+    marked = np.zeros(pool.slots, np.bool_)
+    _mark(pool.positions, own if shard.count == 1 else own // shard.count, width, marked)
+    return marked, len(own) * width
+
+
+@lean_kernel
+def _mark(positions: Ints, roots: Ints, width: int, marked: Bools) -> None:
+    if width == 1:
+        for root in roots:
+            marked[unsigned32(positions[unsigned32(root)])] = True
+    else:
+        for root in roots:
+            first = positions[unsigned32(root)] * width
+            marked[first : first + width] = True

@@ -23,8 +23,8 @@ from ..indexes.samples.upkeep import pool_of
 from ..shards.shard import Shard
 from ..shards.steps import each
 from ..shards.transport import Shards
+from .audience import by_position, marking
 
-_ALL = np.empty(0, np.bool_)
 _NONE = np.empty(0, np.int64)
 # All weights together stay below 2**_SUM_BITS, which floats hold exactly and bounds can subdivide.
 _SUM_BITS, _WEIGHT_BITS = 50, 30
@@ -156,39 +156,6 @@ def leaders(keys: Array, count: int) -> Ints:
     if len(found) > count and best is not keys:
         found = found[keys[found] >= np.partition(keys[found], -count)[-count]]
     return found
-
-
-def by_position(shard: Shard, pool: Pool, roots: Ints, weights: Longs) -> tuple[Longs, Ints]:
-    """The weights of a pool's roots by their position there, and the positions that have one."""
-    own = slice(None) if shard.count == 1 else roots % shard.count == shard.number
-    positions = pool.positions[roots[own] // shard.count]
-    placed = np.zeros(len(pool.roots), np.int64)
-    placed[positions] = weights[own]
-    return placed, positions
-
-
-def marking(shard: Shard, pool: Pool, roots: Ints | None) -> tuple[Bools, int]:
-    """Which entries count, or nothing if all do, and how many."""
-    if roots is None:
-        return _ALL, pool.count
-    own, width = shard.graph.own(roots), pool.spec.width
-    if pool.spec.per_root < width:
-        marked = pool.marking(own)
-        return marked, int(np.count_nonzero(marked))
-    marked = np.zeros(pool.slots, np.bool_)
-    _mark(pool.positions, own if shard.count == 1 else own // shard.count, width, marked)
-    return marked, len(own) * width
-
-
-@lean_kernel
-def _mark(positions: Ints, roots: Ints, width: int, marked: Bools) -> None:
-    if width == 1:
-        for root in roots:
-            marked[unsigned32(positions[unsigned32(root)])] = True
-    else:
-        for root in roots:
-            first = positions[unsigned32(root)] * width
-            marked[first : first + width] = True
 
 
 class _Weights(NamedTuple):

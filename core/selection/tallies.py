@@ -12,7 +12,8 @@ from ..indexes.samples.pool import Spec
 from ..indexes.samples.upkeep import pool_of
 from ..shards.shard import Shard
 from ..shards.steps import each
-from .samples import Samples, by_position, marking, unit_below
+from .audience import by_position, marking
+from .samples import Samples, unit_below
 from .survival import Survival
 
 _NONE = np.empty(0, np.int64)

@@ -64,28 +64,36 @@ def covered(matrix, weights, seeds):
     return float(weights @ (matrix[:, list(seeds)].sum(axis=1) > 0))
 
 
-def most_covered(matrix, weights, costs, budget, k=None, seconds=60):
-    """An upper bound on the best cover, by HiGHS, that is exact unless its time runs out."""
-    users = np.flatnonzero(costs <= budget)
+def most_covered(matrix, weights, costs, budget, k=None, *, leading=None, whole=True):
+    """The most that seeds within the limits cover, by HiGHS; or, sooner, an upper bound on it.
+
+    Unless `whole`, parts of users may be taken. With `leading`, all but that many users are taken
+    to be as good for their price as the best of them, and to overlap with nobody.
+    """
+    limits = np.array([costs / budget] + [np.full(len(costs), 1 / (k or 1))] * bool(k))
+    prices = limits.sum(axis=0)
+    ratios = (weights @ matrix) * (costs <= budget) / prices
+    order = np.argsort(-ratios)[: np.count_nonzero(ratios)]
+    users, others = order[:leading], ratios[order[leading or len(order) :]].max(initial=0)
     matrix = matrix[:, users].tocsr()
     matrix.sort_indices()
-    merged = {}
-    for row, weight in enumerate(weights):
+    sizes, merged = np.diff(matrix.indptr), {}
+    for row in np.flatnonzero(sizes > 1):
         members = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
-        if len(members):
-            merged.setdefault(members.tobytes(), [row, 0.0])[1] += weight
-    rows, weights = map(np.array, zip(*merged.values(), strict=True))
-    limits = [(costs[users] / max(budget, 1e-300), 1)] + [(np.ones(len(users)), k)] * bool(k)
-    nothing = np.zeros(len(rows))
-    covering = sparse.hstack([-matrix[rows], sparse.eye_array(len(rows))])
+        merged.setdefault(members.tobytes(), [row, 0.0])[1] += weights[row]
+    rows, shared = map(np.array, zip(*merged.values(), strict=True))
+    # The variables: each user, each set that several hold, and what is spent on the others.
+    rest = np.zeros(len(rows) + 1)
+    covering = sparse.hstack([-matrix[rows], sparse.eye_array(len(rows), len(rest))])
+    spending = [np.concatenate([limit[users], rest]) for limit in limits]
+    together = np.concatenate([prices[users], rest[1:], [1]])
     result = optimize.milp(
-        -np.concatenate([np.zeros(len(users)), weights]),
+        -np.concatenate([(weights * (sizes == 1)) @ matrix, shared, [others]]),
         constraints=[
             optimize.LinearConstraint(covering, ub=0),
-            *(optimize.LinearConstraint(np.concatenate([a, nothing]), ub=b) for a, b in limits),
+            optimize.LinearConstraint([*spending, together], ub=[1] * len(limits) + [len(limits)]),
         ],
-        integrality=np.concatenate([np.ones(len(users)), nothing]),
-        bounds=optimize.Bounds(0, 1),
-        options={"time_limit": seconds, "mip_rel_gap": 1e-4},
+        integrality=np.concatenate([np.full(len(users), whole), rest]),
+        bounds=optimize.Bounds(0, np.append(np.ones(len(users) + len(rows)), len(limits))),
     )
-    return -result.mip_dual_bound
+    return -(result.mip_dual_bound if whole else result.fun)

@@ -206,3 +206,45 @@ def test_events_are_held_to_their_rate(monkeypatch):
     sent = [(clock[0], batch) for batch in paced(range(250), rate=100)]
     assert [event for _, batch in sent for event in batch] == list(range(250))
     assert all(when == pytest.approx(batch[0] / 100) for when, batch in sent)
+
+
+@pytest.fixture
+def priced(hubs, tmp_path):
+    rows = ["user,price,land,age,spend,zip", "a,5,DE,40,0,", "b,9,DE,50,0,", "c,4,AT,60,0,"]
+    rows += [f"leaf{n},20,DE,{16 + 4 * n},1,0{n}" for n in range(6)]
+    rows += [f"own{n},20,=AT,30,10,1{n}" for n in range(3)]
+    (tmp_path / "users.csv").write_text("\n".join(rows))
+    return f"{hubs} --users users.csv"
+
+
+def test_a_campaign_by_flags(cli, priced, tmp_path):
+    answer = cli(f"seeds {priced} --cost price --budget 9 --json").json
+    assert (answer["seeds"], answer["costs"], answer["cost"]) == (["a", "c"], [5, 4], 9)
+    young = "--audience-where land=DE,CH --audience-where age=18..34"
+    answer = cli(f"seeds {priced} -k 1 {young} --candidates-where price=..5 --json").json
+    assert (answer["seeds"], answer["audience"]) == (["a"], 4)
+    assert cli(f"spread {priced} --seeds b --audience-where zip=01,10 --json").json["audience"] == 2
+    assert cli(f"spread {priced} --seeds b --audience-where zip= --json").json["audience"] == 3
+    (tmp_path / "ids").write_text("own0\nleaf5\n")
+    answer = cli(f"spread {priced} --seeds b --audience leaf0 --audience-file ids --json").json
+    assert (answer["spread"], answer["audience"]) == (2, 3)
+    said = cli(f"cover {priced} --value spend --cost price --target 30").out
+    assert "a value of 30, of 36 in 12 users (95% interval" in said
+    assert "at a cost of 4." in said
+    assert "No set cheaper than 4 could meet it" in said
+    assert "NAME=MIN..MAX" in cli(f"seeds {priced} -k 1 --audience-where DE").refusal
+    assert "--budget: 3 buys nobody" in cli(f"seeds {priced} --cost price --budget 3").refusal
+
+
+def test_reach_in_every_form(cli, priced):
+    line = f"reach {priced} --seeds c --by land --top 2"
+    answer = cli(f"{line} --json").json
+    assert answer["users"][1] == {"user": "own0", "chance": 1, "place": [10, 20]}
+    assert answer["steps"] == [1, 4]
+    assert answer["groups"][0] == {"value": "=AT", "spread": 3, "size": 3}
+    table = [row.split() for row in cli(line).out.splitlines()]
+    assert ["2", "own0", "100.00", "10.0000,", "20.0000"] in table
+    assert ["DE", "8", "0.00", "0.00"] in table
+    assert cli(f"{line} --format csv").out.splitlines()[0] == "rank,user,chance,lat,lon"
+    features = cli(f"{line} --format geojson").json["features"]
+    assert features[1]["properties"] == {"rank": 2, "user": "own0", "chance": 1}

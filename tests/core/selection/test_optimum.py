@@ -47,7 +47,7 @@ def test_the_bound_lies_just_above_the_optimum_and_the_choice_just_below(seed, m
         found = Candidates(live.choosing(), Problem(live.present, allowed, nobody, silent, costs))
         run = best_within(found, budget, k or 350) if budget else Run(found).advance(k)
         reached = covered(matrix, weights, found.users[run.chosen])
-        best = most_covered(matrix, weights, prices, budget or 1e9, k)
+        best = most_covered(matrix, weights, prices + 1e-9, (budget or 1e9) + 1e-6, k)
         loose, tight = (
             most_within(run, budget, k or 350, rounds) * reached / run.covered
             for rounds in (0, 100)
@@ -65,7 +65,7 @@ def test_leading_candidates_alone_give_the_same_answers(monkeypatch):
         {"k": 40, "include": [5], "exclude": [0, 1]},
         {"k": 20, "candidates": list(range(2000, 4000))},
         {"k": 20, "candidates": list(range(3990, 4000))},
-        {"k": 3900},
+        {"k": 1500, "candidates": list(range(2500, 4000))},
         {"fraction": 0.3},
     ]
     for query in queries:
