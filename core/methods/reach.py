@@ -14,6 +14,8 @@ from .threads import in_blocks
 
 # Unless told how many, run enough cascades to reach about this many users in all, within limits.
 _USERS_REACHED, _LEAST_RUNS, _MOST_RUNS, _PILOT_RUNS = 10**7, 1000, 100_000, 50
+# Large cascades vary little, so fewer of them tell how the spread falls over the rounds.
+_USERS_TIMED, _LEAST_TIMED = 10**6, 100
 # Each block costs a pass over all users, so small cascades come in large ones. Blocks are added up
 # in order, so threads cannot change a sum.
 _REACHED_PER_BLOCK, _LARGEST_BLOCK = 2**18, 2**13
@@ -46,13 +48,16 @@ def reach(
         raise ValueError("the seeds or the values do not belong to this snapshot")
     network, key = network_of(snapshot), stream(snapshot.settings.random_seed, "simulate")
 
-    def work(first: int, last: int) -> tuple[Floats, Floats, Longs, Floats]:
-        return _run(network, key, seeds, values, hops or 0, first, last)
-
     tried = min(runs or _PILOT_RUNS, _PILOT_RUNS)
-    size = max(work(0, tried)[2].sum() / tried, 1)
-    if runs is None:
+    size = max(_run(network, key, seeds, values, hops or 0, 0, tried, 0)[2].sum() / tried, 1)
+    timed = runs
+    if runs is None or timed is None:
         runs = min(max(int(_USERS_REACHED / size) // 1000 * 1000, _LEAST_RUNS), _MOST_RUNS)
+        timed = min(max(int(_USERS_TIMED / size), _LEAST_TIMED), runs)
+
+    def work(first: int, last: int) -> tuple[Floats, Floats, Longs, Floats]:
+        return _run(network, key, seeds, values, hops or 0, first, last, timed)
+
     gains, times, steps = np.zeros(len(seeds)), np.zeros(snapshot.size, np.int64), np.zeros(1)
     done, mean, scatter = 0, 0.0, 0.0
     block = min(max(runs_per_block(snapshot), int(_REACHED_PER_BLOCK / size)), _LARGEST_BLOCK)
@@ -66,56 +71,67 @@ def reach(
         scatter += float(spreads.var()) * count + shift**2 * done * count / (done + count)
         done += count
         mean += shift * count / done
-    steps = np.cumsum(steps[: 1 + np.flatnonzero(steps).max(initial=0)]) / runs
+    # The rounds share out what all runs reached beyond the seeds.
+    later, sure = np.cumsum(np.trim_zeros(steps[1:], "b")), float(values[seeds].sum())
+    shares = later / later[-1] if len(later) else np.ones(int(mean > sure * (1 + 1e-12)))
+    steps = sure + np.append(0, shares * max(mean - sure, 0))
     variance = scatter / (runs * max(runs - 1, 1))
     return Reach(runs, gains / runs, variance, times / runs, steps)
 
 
 @kernel
 def _run(
-    network: Network, key: np.uint64, seeds: Ints, values: Floats, hops: int, first: int, last: int
+    network: Network,
+    key: np.uint64,
+    seeds: Ints,
+    values: Floats,
+    hops: int,
+    first: int,
+    last: int,
+    timed: int,
 ) -> tuple[Floats, Floats, Longs, Floats]:
     """The sums of each seed's gain; each run's spread; each user's times; each round's gain.
 
-    All seeds start at once, and each user is credited to the first seed who would reach them.
+    Seeds start one after another, for their gains. For the rounds, the worlds before `timed` are
+    gone through again with all seeds at once.
     """
     size = len(values)
     cascade = cascade_for(network, size)
     gains, spreads = np.zeros(len(seeds)), np.zeros(last - first)
     times, rounds = np.zeros(size, np.int64), np.zeros(size + 2)
-    credited_in = np.full(size, -1, np.int64)
+    counted_in = np.full(size, -1, np.int64)
     longest = 0
     for run in range(first, last):
-        world = branch(key, run)
-        head = end = step = 0
-        for seed in seeds:
-            end = activate(cascade, seed, end)
-        while head < end:
-            for user in cascade.reached[head:end]:
-                times[user] += 1
-                rounds[step] += values[user]
-                spreads[run - first] += values[user]
-            if step == hops > 0:
-                break
-            head, end = end, one_round(network, cascade, world, run, head, end)
-            step += 1
-        longest = max(longest, step)
-        _clear(cascade, end)
-        start = 0
+        world, start = branch(key, run), 0
         for place, seed in enumerate(seeds):
             head, end, step = start, activate(cascade, seed, start), 0
             while head < end and (step < hops or not hops):
                 head, end = end, one_round(network, cascade, world, run, head, end)
                 step += 1
+            gain = 0.0
             for user in cascade.reached[start:end]:
-                gains[place] += values[user] * (credited_in[user] != run)
-                credited_in[user] = run
+                if counted_in[user] != run:
+                    counted_in[user] = run
+                    times[user] += 1
+                    gain += values[user]
+            gains[place] += gain
+            spreads[run - first] += gain
             # Under a limit, a later seed may get further through users who are already reached.
             if hops:
                 _clear(cascade, end)
             else:
                 start = end
         _clear(cascade, start)
+        head = end = step = 0
+        for seed in seeds[: len(seeds) * (run < timed)]:
+            end = activate(cascade, seed, end)
+        while head < end and (step < hops or not hops):
+            head, end = end, one_round(network, cascade, world, run, head, end)
+            step += 1
+            for user in cascade.reached[head:end]:
+                rounds[step] += values[user]
+        longest = max(longest, step)
+        _clear(cascade, end)
     return gains, spreads, times, rounds[: longest + 1].copy()
 
 

@@ -123,7 +123,7 @@ class Bound:
         self._add(covered[-1], sums)
         sums[rivals] = open_weight
         rivals = rivals[open_weight > limits]
-        candidates.problem.spend(len(postings.entries) + 2 * rounds * len(sets.members))
+        candidates.problem.spend(len(postings.entries) + rounds * len(sets.members) // 2)
         settled = _settled_weight(postings, times, taken)
         base, sums[rivals] = _descend(
             sets, prices[rivals], capacity, rate, float(covered[-1]), settled, rounds
