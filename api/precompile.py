@@ -2,10 +2,13 @@
 
 import os
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from ..core.base.errors import SeedstreamError
@@ -13,15 +16,20 @@ from ..core.base.parsing import parse
 from ..core.base.progress import Progress
 from ..core.engine.engine import Engine
 from ..core.engine.warm_up import warm_up
+from ..core.learning import learner
+from ..core.learning.log import Actions
+from ..core.learning.options import ESTIMATORS, Options
 from ..core.methods.frontier import frontier_sample
 from ..core.methods.registry import NAMES, lookup
-from ..core.model.events import parse_events
-from ..core.model.queries import CoverQuery, SeedsQuery, SpreadQuery
+from ..core.model.dataset import Dataset, Edges
+from ..core.model.events import DEFAULT, parse_events
+from ..core.model.queries import CoverQuery, ReachQuery, SeedsQuery, SpreadQuery
 from ..core.model.settings import INDEXES, Settings
 from ..core.shards.steps import LocalShards
+from ..streams.store import Spill
 
 _PACKAGE = __name__.partition(".")[0]
-_USERS = 40
+_USERS, _CROWD = 40, 2000
 _NORTH = {"bbox": [-1, 10, 50, 50]}
 # Options that lead to kernels of their own.
 _VARIANTS: tuple[tuple[str, dict[str, Any]], ...] = (
@@ -80,8 +88,15 @@ def _steps() -> Iterator[Callable[[], object]]:
         yield partial(warm_up, LocalShards.start(shards), INDEXES)
         for model in "ic", "lt":
             yield partial(_live, model, shards)
+            yield partial(_campaign, model, shards)
+        yield partial(_lapse, shards)
+    yield _mend
+    yield _spill
     for name, options in *((name, {}) for name in NAMES), *_VARIANTS:
         yield partial(_choose, name, options)
+    for estimator in ESTIMATORS:
+        yield partial(_learn, estimator)
+    yield _crowd
     yield lambda: frontier_sample(_engine().dataset(), 0.5, 0)
 
 
@@ -102,6 +117,7 @@ def _events(user: int) -> list[dict[str, Any]]:
         edge | {"source": user * 7 % _USERS, "layer": "replies", "weight": 0.1 + user % 3 / 10},
         {"op": "join", "user": user, "activity": user % 5},
         {"op": "move", "user": user, "lat": user, "lon": user},
+        {"op": "set_user", "user": user, "attributes": {"price": 1 + user % 7, "team": user % 2}},
     ]
 
 
@@ -114,13 +130,77 @@ def _live(model: str, shards: int) -> None:
             _ask(engine, method, {})
         for fields in {}, {"simulations": 10}, {"region": _NORTH}:
             engine.query(parse({"seeds": [0], **fields}, SpreadQuery))
-        changes = [
+        changes: list[dict[str, Any]] = [
             {"op": "remove_edge", "source": 0, "target": user, "layer": "follows"},
             {"op": "leave", "user": user + 10, "activity": user},
             {"op": "remove_user", "user": user},
         ]
         engine.apply(parse_events([*changes, *_events(_USERS + user)]))
     engine.status()
+
+
+def _campaign(model: str, shards: int) -> None:
+    engine = _engine(model, shards)
+    for fields in {}, {"value": "price"}, {"audience": {"where": {"team": 1}}, "value": "price"}:
+        engine.query(parse(fields | {"budget": 20, "cost": "price"}, SeedsQuery))
+        unbounded = {"budget": 20, "k": 3, "cost": "price", "options": {"bound_rounds": 0}}
+        engine.query(parse(fields | unbounded, SeedsQuery))
+        engine.query(parse(fields | {"fraction": 0.6, "cost": "price"}, CoverQuery))
+        engine.query(parse(fields | {"seeds": [0], "simulations": 10}, SpreadQuery))
+        engine.query(parse(fields | {"seeds": [0], "simulations": 10, "by": "team"}, ReachQuery))
+
+
+def _lapse(shards: int) -> None:
+    """Ties that are renewed, and that lapse."""
+    engine = Engine.create(
+        Settings(window=50, samples_per_user=64), None, LocalShards.start(shards)
+    )
+    engine.prepare()
+    for time in range(0, 2000, 20):
+        source = time // 20 % 2 * time
+        ties = [{"op": "add_edge", "source": source, "target": user} for user in range(1, _USERS)]
+        ties.append({"op": "join", "user": source, "activity": "club"})
+        engine.apply(parse_events([tie | {"time": time // 4} for tie in ties]))
+    Engine.restore(engine.state())
+
+
+def _mend() -> None:
+    """One shard of two is lost, and filled again from a checkpoint and its log."""
+    engine, lost = _engine(shards=2), LocalShards.start(2)
+    checkpoint, log = engine.state(), parse_events(_events(_USERS))
+    engine.prepare()
+    engine.apply(log)
+    assert isinstance(engine.shards, LocalShards)
+    engine.shards.shards = [lost.shards[0], engine.shards.shards[1]]
+    engine.mend(checkpoint, [log])
+
+
+def _spill() -> None:
+    """Edges that are merged on disk, as those of large files are."""
+    users = np.arange(_USERS, dtype=np.int32)
+    none = Edges(users[:0], users[:0], np.empty(0))
+    with tempfile.TemporaryDirectory() as folder, Spill(Path(folder)) as spill:
+        spill.add(DEFAULT, users[1:], users[:-1], np.ones(_USERS - 1))
+        Engine.restore(spill.state(Dataset(list(map(str, users)), {DEFAULT: none}), Settings()))
+
+
+def _learn(estimator: str) -> None:
+    random, items = np.random.default_rng(0), 100
+    users, adopted = (
+        random.integers(most, size=10 * items, dtype=np.int32) for most in (_USERS, items)
+    )
+    actions = Actions(
+        users, adopted, users + random.random(len(users)), list(map(str, range(items)))
+    )
+    learner.learn(_engine().dataset(), actions, Options(estimator))
+
+
+def _crowd() -> None:
+    """Enough users with places that the quadtree splits."""
+    engine = _engine()
+    places = [{"user": user, "lat": user % 45, "lon": user // 45} for user in range(_CROWD)]
+    engine.apply(parse_events([{"op": "move", **place} for place in places]))
+    engine.query(parse({"k": 3, "method": "partition", "region": _NORTH}, SeedsQuery))
 
 
 def _choose(method: str, options: dict[str, Any]) -> None:
