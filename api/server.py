@@ -1,23 +1,27 @@
 """Running the service: the order in which its parts start and stop."""
 
+import inspect
 import logging
 import signal
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..actors.base.logs import json_logs
-from ..actors.base.plan import Plan
+from ..actors.base.plan import Plan, freeze_seconds
 from ..actors.cluster.health import Health
 from ..actors.cluster.scratch import Scratch
 from ..actors.cluster.startup import cluster
 from ..actors.folder import reserved, starting_point
-from ..core.base.errors import SeedstreamError
+from ..actors.following import copying
+from ..actors.following.follower import Follower
+from ..core.base.errors import InputError, SeedstreamError
 from ..core.model.dataset import Dataset
-from ..core.model.settings import Settings
 from .http.backend import Backend
+from .http.following import RemoteLeader
 from .http.listener import Listener
 from .http.options import ServeOptions
 
@@ -25,7 +29,8 @@ __all__ = ["ServeOptions", "running", "serve"]
 
 log = logging.getLogger(__name__)
 
-Loader = Callable[[Settings], Dataset]
+Loader = Callable[..., Dataset]
+"""Takes the Settings. If it has the keyword `progress`, what it tells that shows at /readyz."""
 
 
 def serve(
@@ -64,6 +69,12 @@ def _service(
     options: ServeOptions, given_settings: dict[str, Any], load: Loader | None
 ) -> Iterator[tuple[str, Health]]:
     """Whatever can be refused is checked before Ray starts. Stopping runs upwards from `yield`."""
+    if options.follow is not None and (given_settings or load is not None):
+        raise InputError(
+            "cannot be combined with files or settings: a follower gets both from its leader",
+            "follow",
+        )
+    freeze_seconds()
     with ExitStack() as stack:
         stack.enter_context(json_logs("server", options.log_level))
         folder = (options.data_dir or stack.enter_context(Scratch()).folder).absolute()
@@ -74,7 +85,17 @@ def _service(
             log.warning("the limit on open files (ulimit -n) allows fewer streams", extra=room)
         listener = Listener(backend)
         stack.callback(listener.close)
+        copying.install(folder)  # A follower may have been killed in the middle of this.
+        if options.follow is not None:
+            leader = stack.enter_context(
+                closing(RemoteLeader(options.follow, options.follow_token))
+            )
+            backend.follower = Follower(leader, folder, backend.metrics)
+            backend.follower.prepare(backend.health.progress)
+        if load is not None and "progress" in inspect.signature(load).parameters:
+            load = partial(load, progress=backend.health.progress)
         settings, dataset = starting_point(folder, given_settings, load)
+        backend.health.progress("starting Ray", 0, 0)
 
         actors = options.shards + 1 + bool(options.kafka and options.kafka.topics)
         stack.enter_context(cluster(options.ray_address, workers=actors))
@@ -91,6 +112,9 @@ def _service(
         listener.spawn(supervisor.follow)
         backend.health.heard.wait()
         stack.callback(supervisor.stop_ingesting)
+        if backend.follower is not None:
+            backend.follower.start(listener.call, supervisor.restart_coordinator)
+            stack.callback(backend.follower.stop)
         stack.callback(log.info, "stopping")
         log.info("ready", extra={"url": listener.url})
         yield listener.url, backend.health
@@ -106,4 +130,5 @@ def _plan(options: ServeOptions, folder: Path) -> Plan:
         kafka=options.kafka,
         watch_topic=options.changes_topic,
         log_level=options.log_level,
+        following=options.follow is not None,
     )

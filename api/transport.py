@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import httpx
 import msgspec
@@ -27,7 +28,7 @@ class _Service:
     """Connections to one address. No redirect is followed, as that would carry the token off."""
 
     def __init__(self, url: str, token: str | None, timeout: float) -> None:
-        base = _parse_url(url)
+        base = parse_url(url, "url")
         self.address = str(base).rstrip("/")
         self.shunned_until = 0.0
         self.follows = False
@@ -73,7 +74,7 @@ class Transport:
     def __init__(
         self, urls: str | Sequence[str], token: str | None, timeout: float, retry_seconds: float
     ) -> None:
-        listed = list(urls) if isinstance(urls, list | tuple) else [urls]
+        listed: list[Any] = list(urls) if isinstance(urls, list | tuple) else [urls]
         if not listed or not all(isinstance(url, str | httpx.URL) for url in listed):
             raise InputError("must be an address, or a list of one or more", "url")
         check_token(token, "token")
@@ -82,10 +83,16 @@ class Transport:
         self._retry_seconds = retry_seconds
 
     def request(
-        self, method: str, route: str, content: bytes | None = None, *, change: bool = False
+        self,
+        method: str,
+        route: str,
+        content: bytes | None = None,
+        *,
+        change: bool = False,
+        form: str = "application/json",
     ) -> bytes:
         """The body of a successful reply. A `change` is for the leader."""
-        headers = {} if content is None else {"Content-Type": "application/json"}
+        headers = {} if content is None else {"Content-Type": form}
         service, response = self._send(method, route, content, headers, change=change)
         if not response.is_success:
             raise service.refusal(response)
@@ -178,16 +185,17 @@ def _joined(failures: list[SeedstreamError]) -> SeedstreamError:
     return UnavailableError("; ".join(dict.fromkeys(passing))) if passing else failures[0]
 
 
-def _parse_url(url: str) -> httpx.URL:
+def parse_url(url: str, field: str) -> httpx.URL:
+    """A service's address, or InputError."""
     try:
         base = httpx.URL(url)
     except httpx.InvalidURL:
         base = httpx.URL()
     # The text is not repeated, because it may hold a password.
     if base.scheme not in ("http", "https") or not base.host or (base.port or 0) >= 2**16:
-        raise InputError("must be an address such as http://127.0.0.1:8642", "url")
+        raise InputError("must be an address such as http://127.0.0.1:8642", field)
     if base.userinfo or base.query:
-        raise InputError("must hold no login or query; a token is given separately", "url")
+        raise InputError("must hold no login or query; a token is given separately", field)
     return base
 
 

@@ -36,7 +36,7 @@ class _Batch(NamedTuple):
     events: int
     payload: bytes
     positions: Positions | None
-    sizing: Sizing | None = None
+    samples_per_user: float | None = None
 
 
 class Feed:
@@ -100,7 +100,7 @@ class Feed:
         """What may change without events: Kafka's positions, and the samples that fit in memory."""
         with suppress(UnavailableError), self._ledger.locked(timeout=_SIZING_SECONDS) as engine:
             if engine.version == version:
-                return _Batch(version, 0, b"\x90", self._store.positions, engine.sizing)
+                return _Batch(version, 0, b"\x90", self._store.positions, engine.sizing.per_user)
         return _Batch(version, 0, b"\x90", None)
 
     def _remembered(self, version: int) -> list[_Batch]:
@@ -123,7 +123,6 @@ class Feed:
         parts = [msgspec.msgpack.decode(each.payload, type=list[msgspec.Raw]) for each in batches]
         events = [event for part in parts for event in part][held:]
         moved = [batch.positions for batch in batches if batch.positions is not None]
-        sizing = batches[-1].sizing
         return Update(
             standing="following",
             leader_version=self._store.version,
@@ -131,7 +130,7 @@ class Feed:
             events=len(events),
             payload=msgspec.msgpack.encode(events),
             positions=moved[-1] if moved else None,
-            sizing=None if sizing is None else sizing._asdict(),
+            samples_per_user=batches[-1].samples_per_user,
             records=self._store.records_checksum,
         )
 
@@ -142,7 +141,7 @@ class Feed:
             self._record_start()
         with self._news:
             if self._followed and events:
-                self._remember(_Batch(version, events, payload, positions, sizing))
+                self._remember(_Batch(version, events, payload, positions, sizing.per_user))
             self._committed = version
             self._news.notify_all()
 

@@ -52,7 +52,7 @@ class Update(msgspec.Struct, frozen=True, kw_only=True):
     """Those events, as the store's log holds a batch."""
     positions: Positions | None = None
     """The Kafka positions after them; None if they are unchanged."""
-    sizing: dict[str, float] | None = None
+    samples_per_user: float | None = None
     """The leader's number of samples after them, where it knows."""
     records: int = 0
     """A checksum of the leader's records."""

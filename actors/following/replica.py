@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import msgspec
 
+from ...core.base.errors import UnavailableError
 from ...core.selection.sizing import Sizing
 from ..live.ledger import Ledger
 from . import records
@@ -20,14 +21,17 @@ class Replica:
         self._history = history
         self._on_records = on_records
         self._taking = threading.Lock()
-        self._sizing: Sizing | None = None
-        """The leader's, as last taken."""
+        self._samples: float | None = None
+        """Samples per user, as last taken from the leader."""
         self._too_many: float | None = None
         """Samples per user that the leader holds, and that do not fit on these shards."""
 
     def cursor(self) -> Cursor:
         """Where this service stands, once any update under way has been taken."""
         with self._taking:
+            # A coordinator that has been closed for a copy still remembers the store before it.
+            if self._ledger.version is None:
+                raise UnavailableError(f"this service is {self._ledger.state}")
             return self._history.cursor()
 
     def take(self, cursor: Cursor, update: Update) -> str | None:
@@ -61,16 +65,13 @@ class Replica:
     def _commit(self, update: Update) -> None:
         store = self._ledger.store
         positions = update.positions or store.positions
-        sizing = self._wanted(update)
-        if update.events or positions != store.positions or sizing not in (None, self._sizing):
+        # A number that does not fit is tried once, not at every batch.
+        wanted = None if update.samples_per_user == self._too_many else update.samples_per_user
+        resizing = wanted not in (None, self._samples)
+        if update.events or resizing or positions != store.positions:
+            sizing = None if wanted is None else Sizing(wanted, 0.0)
             self._ledger.commit(update.payload, "leader", (store.positions, positions), sizing)
-            if sizing is not None:
+            if wanted is not None:
                 with self._ledger.locked(batch=True) as engine:
-                    fits = engine.sizing.per_user == sizing.per_user
-                self._sizing, self._too_many = sizing, None if fits else sizing.per_user
-
-    def _wanted(self, update: Update) -> Sizing | None:
-        """The leader's sizing, unless that has been tried and does not fit."""
-        if update.sizing is None or update.sizing["per_user"] == self._too_many:
-            return None
-        return Sizing(*(update.sizing[name] for name in Sizing._fields))
+                    self._samples = engine.sizing.per_user
+                self._too_many = None if self._samples == wanted else wanted

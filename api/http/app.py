@@ -10,6 +10,7 @@ from starlette.routing import compile_path
 from starlette.types import Message, Receive, Scope, Send
 
 from ...core.base.errors import UnavailableError
+from ..bodies import NOT_THE_LEADER
 from .access import Access
 from .backend import Backend
 from .errors import Refusal, error_response
@@ -89,6 +90,8 @@ class App:
 
     async def _serve(self, endpoint: Endpoint, request: Request, send: Send) -> None:
         self._access.check(request.headers, endpoint.right)
+        if endpoint.leader_only and (leader := self._backend.options.follow) is not None:
+            raise Refusal(NOT_THE_LEADER, f"this service is a follower; ask its leader, {leader}")
         quota = endpoint.quota
         if quota is not None:
             self._check_quota(quota)

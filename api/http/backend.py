@@ -22,6 +22,7 @@ from .options import ServeOptions
 
 if TYPE_CHECKING:
     from ...actors.cluster.supervisor import Supervisor
+    from ...actors.following.follower import Follower
 
 _BODY_SECONDS = 60
 # The coordinator enforces the deadline where it can end the work. This is for where it cannot.
@@ -39,6 +40,7 @@ class Backend:
         self.metrics = ServerMetrics()
         self.health = Health(self.metrics)
         self.supervisor: Supervisor | None = None
+        self.follower: Follower | None = None
         self.capacity = capacity(raise_file_limit(), options.shards)
         self.connections = Connections(self.capacity.connections, self.metrics)
         self._stream_calls = asyncio.Semaphore(STREAM_CALLS)

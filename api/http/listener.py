@@ -22,8 +22,8 @@ class Listener:
     """Serves from construction until `close`."""
 
     def __init__(self, backend: Backend) -> None:
+        self._backend = backend
         self._health = backend.health
-        self._connections = backend.connections
         listening = _listen(backend.options.host, backend.options.port)
         self.url = _url(*listening.getsockname()[:2])
         config = uvicorn.Config(
@@ -50,6 +50,11 @@ class Listener:
         """Run `work` on the server's event loop until `close`."""
         self._work = asyncio.run_coroutine_threadsafe(work(), self._loop)
 
+    def call(self, method: str, *arguments: Any) -> Any:
+        """`Backend.call`, from another thread."""
+        calling = self._backend.call(method, *arguments)
+        return asyncio.run_coroutine_threadsafe(calling, self._loop).result()
+
     def close(self) -> None:
         """Take no more requests, and let those under way finish. May be called again."""
         if self._thread.is_alive():
@@ -67,7 +72,7 @@ class Listener:
         serving = asyncio.create_task(server.serve([]))
         protocol = partial(HttpToolsProtocol, server.config, server.server_state, {})
         with listening:
-            accepting = asyncio.create_task(self._connections.accept(listening, protocol))
+            accepting = asyncio.create_task(self._backend.connections.accept(listening, protocol))
             await self._closing.wait()
             accepting.cancel()
             await asyncio.wait([accepting])

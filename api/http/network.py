@@ -14,7 +14,8 @@ from starlette.responses import Response, StreamingResponse
 
 from ...core.base.errors import InputError, UnavailableError
 from ...core.model.queries import CoverQuery, Query, ReachQuery, SeedsQuery, SpreadQuery
-from ...streams.codec import Form, decode_events, encode_events
+from ...core.model.status import Status
+from ...streams.codec import Form, decode_events, decode_json, encode_events
 from ...streams.store import FILE_NAME, Store, StoreError
 from ..bodies import Applied
 from .backend import Backend, read_body
@@ -23,6 +24,9 @@ JSON = "application/json"
 BINARY = "application/octet-stream"
 # Larger bodies are decoded in a thread, so that other requests are served meanwhile.
 _SMALL_BODY = 2**16
+# A query waits this long for its `min_version`, in calls that are short enough to be given up.
+_VERSION_SECONDS = 30.0
+_VERSION_CALL_SECONDS = 1.0
 
 
 async def seeds(backend: Backend, request: Request) -> Response:
@@ -49,9 +53,32 @@ async def _answer(backend: Backend, request: Request, name: str, kind: type[Quer
     body = await read_body(request)
     started = time.perf_counter()
     async with backend.while_wanted(request):
+        await _await_version(backend, kind, body)
         method, answer = await backend.call("query", kind, body)
     backend.metrics.query_seconds.labels(name, method).observe(time.perf_counter() - started)
     return Response(answer, media_type=JSON)
+
+
+async def _await_version(backend: Backend, kind: type[Query], body: bytes) -> None:
+    # Most bodies need no decoding here. An escape may spell the field's name too.
+    if b"min_version" not in body and b"\\u00" not in body:
+        return
+    if len(body) <= _SMALL_BODY:
+        wanted = decode_json(body, kind).min_version
+    else:
+        wanted = (await asyncio.to_thread(decode_json, body, kind)).min_version
+    deadline = time.monotonic() + _VERSION_SECONDS
+    while wanted:
+        version = await backend.call("feed.reached", wanted, _VERSION_CALL_SECONDS)
+        if version is None:
+            raise UnavailableError(f"the service is {backend.health.unready or 'recovering'}")
+        if version >= wanted:
+            return
+        if time.monotonic() >= deadline:
+            raise UnavailableError(
+                f"the network is at version {version:,}, and has not reached min_version "
+                f"{wanted:,} in {_VERSION_SECONDS:g} s"
+            )
 
 
 async def events(backend: Backend, request: Request) -> Response:
@@ -78,8 +105,13 @@ def _payload(body: bytes, form: Form | None) -> bytes:
 
 
 async def status(backend: Backend, request: Request) -> Response:
-    """The network's version and size, by shard, and how far Kafka has been read."""
-    return Response(await backend.call("status"), media_type=JSON)
+    """The network's version and size, how far Kafka has been read, and a follower's lag."""
+    body = await backend.call("status")
+    if backend.follower is not None:
+        own = msgspec.json.decode(body, type=Status)
+        follower = backend.follower.status(own.version)
+        body = msgspec.json.encode(msgspec.structs.replace(own, follower=follower))
+    return Response(body, media_type=JSON)
 
 
 async def places(backend: Backend, request: Request) -> Response:
@@ -89,7 +121,9 @@ async def places(backend: Backend, request: Request) -> Response:
 
 async def state(backend: Backend, request: Request) -> Response:
     """The whole network at one version, as `seedstream export` and `compare` read it."""
-    return Response(await backend.call("state"), media_type=BINARY)
+    with tempfile.NamedTemporaryFile(prefix="seedstream-state-") as named:
+        await backend.call("write_state", named.name)
+        return _download(open(named.name, "rb"), {})
 
 
 async def backup(backend: Backend, request: Request) -> Response:
@@ -99,11 +133,13 @@ async def backup(backend: Backend, request: Request) -> Response:
         file = await asyncio.to_thread(_backup, backend)
     except StoreError as error:
         raise UnavailableError(str(error)) from None
-    headers = {
-        "content-length": str(os.fstat(file.fileno()).st_size),
-        "content-disposition": f'attachment; filename="{FILE_NAME}"',
-    }
-    return StreamingResponse(_chunks(file), headers=headers, media_type=BINARY)
+    return _download(file, {"content-disposition": f'attachment; filename="{FILE_NAME}"'})
+
+
+def _download(file: BinaryIO, headers: dict[str, str]) -> Response:
+    """Send a file in pieces, and close it."""
+    length = {"content-length": str(os.fstat(file.fileno()).st_size)}
+    return StreamingResponse(_chunks(file), headers=headers | length, media_type=BINARY)
 
 
 def _backup(backend: Backend) -> BinaryIO:

@@ -8,6 +8,7 @@ from ...core.base.parsing import check_range
 from ...core.model.settings import INDEXES
 from ...streams.kafka.settings import KafkaSettings, check_topic
 from ..credentials import check_token, is_loopback
+from ..transport import parse_url
 
 LOG_LEVELS = ("debug", "info", "warning", "error")
 
@@ -38,6 +39,10 @@ class ServeOptions:
     query_timeout: float = 300.0
     """Seconds after which a query is given up."""
     log_level: str = "info"
+    follow: str | None = None
+    """The address of a leader, whose network this service copies. It then takes no changes."""
+    follow_token: str | None = field(default=None, repr=False)
+    """The leader's read token."""
 
     def __post_init__(self) -> None:
         check_range(self.port, 0, 65535, "port")
@@ -53,6 +58,7 @@ class ServeOptions:
                 "give HOST:PORT or 'auto', and run the service on a node of that cluster",
                 "ray_address",
             )
+        self._check_following()
         self._check_watch_topic()
         self._check_access()
 
@@ -67,6 +73,19 @@ class ServeOptions:
     def has_token(self) -> bool:
         """Whether requests must carry a token."""
         return self.read_token is not None or self.write_token is not None
+
+    def _check_following(self) -> None:
+        check_token(self.follow_token, "follow_token")
+        if self.follow is None:
+            if self.follow_token is not None:
+                raise InputError("needs a leader to follow", "follow_token")
+            return
+        parse_url(self.follow, "follow")
+        if self.kafka is not None:
+            raise InputError(
+                "cannot be combined with Kafka: a follower gets its events from its leader",
+                "follow",
+            )
 
     def _check_watch_topic(self) -> None:
         topic = self.changes_topic

@@ -12,9 +12,10 @@ from ...core.model.queries import CoverQuery, ReachQuery, SeedsQuery, SpreadQuer
 from ...core.model.status import Status
 from ...core.watches.model import Watch, WatchChange, WatchSpec
 from ..bodies import Applied
-from . import network, probes, watches
+from . import following, network, probes, watches
 from .access import Right
 from .backend import Backend
+from .following import MSGPACK
 from .network import BINARY, JSON
 
 
@@ -32,6 +33,11 @@ class Endpoint(NamedTuple):
     media_type: str | None = JSON
     """Of the reply; None if that is empty."""
 
+    @property
+    def leader_only(self) -> bool:
+        """Whether a follower refuses it."""
+        return self.right == "write" or self.quota == "followers"
+
 
 _WATCH = "/v1/watches/{name}"
 
@@ -45,6 +51,8 @@ ENDPOINTS = (
     Endpoint("GET", "/v1/places", network.places, "read", "queries", media_type=BINARY),
     Endpoint("GET", "/v1/state", network.state, "read", "downloads", media_type=BINARY),
     Endpoint("GET", "/v1/backup", network.backup, "read", "downloads", media_type=BINARY),
+    Endpoint("POST", "/v1/log", following.log, "read", "followers", media_type=MSGPACK),
+    Endpoint("POST", "/v1/log/records", following.records, "read", "followers", media_type=MSGPACK),
     Endpoint("GET", "/v1/watches", watches.get_all, "read", "queries", reply=list[Watch]),
     Endpoint("PUT", _WATCH, watches.put, "write", "changes", WatchSpec, Watch),
     Endpoint("GET", _WATCH, watches.get, "read", "queries", reply=Watch),

@@ -11,12 +11,12 @@ from ..flags.groups import FILE, FOLDER, Group, Values, command, flag, pick, ref
 from ..flags.kafka import CONSUMING_FLAGS, KAFKA_CONSUMER
 from ..flags.settings import SETTING_FLAGS, given_settings
 from ..flags.values import items, secret
-from ..terminal import progress
 
 if TYPE_CHECKING:
+    from ....core.base.progress import Progress
     from ....core.model.dataset import Dataset
     from ....core.model.settings import Settings
-    from ....streams.files import Inputs
+    from ....streams.files import EdgeSink, Inputs
     from ....streams.kafka import KafkaSettings
 
 _SERVICE = (
@@ -42,6 +42,11 @@ _SERVICE = (
         flag("--write-token-file", type=FILE, help="Allows all. Or set SEEDSTREAM_WRITE_TOKEN."),
         flag("--no-auth", is_flag=True, help="Let anyone read and change the network."),
     ),
+    *section(
+        "Following (answer from a copy of another service's network, and take no changes)",
+        flag("--follow", metavar="URL", help="The leader's address."),
+        flag("--follow-token-file", type=FILE, help="Its token. Or set SEEDSTREAM_FOLLOW_TOKEN."),
+    ),
 )
 
 
@@ -53,6 +58,11 @@ _SERVICE = (
 def _service(values: Values) -> Values:
     for name in ("read_token", "write_token"):
         values[name] = secret(values, f"{name}_file", f"SEEDSTREAM_{name.upper()}")
+    # The variable is ignored without a leader, so that dropping one flag promotes a follower.
+    if "follow" in values:
+        values["follow_token"] = secret(values, "follow_token_file", "SEEDSTREAM_FOLLOW_TOKEN")
+    else:
+        refuse({"follow_token_file": values.get("follow_token_file")}, "without --follow")
     if "indexes" in values:
         values["indexes"] = tuple(dict.fromkeys(["rr", *items(values["indexes"])]))
     return values
@@ -79,6 +89,7 @@ def serve(
 
     \b
     seedstream serve --edges e.tsv --data-dir state --kafka 127.0.0.1:9092 --topic events
+    seedstream serve --follow http://127.0.0.1:8642 --data-dir copy --port 8643
     """
     if kafka is not None and not kafka.topics:
         if watch_topic is None:
@@ -87,12 +98,11 @@ def serve(
         refuse(pick(consuming, CONSUMING_FLAGS), "without a --topic to read")
     from ... import server
 
-    def load(stored: Settings) -> Dataset:
+    def load(stored: Settings, progress: Progress, spill: EdgeSink | None = None) -> Dataset:
         from ...loading import load_files
 
         assert inputs is not None
-        with progress(kernels=False) as report:
-            return load_files(inputs, stored, report)
+        return load_files(inputs, stored, progress, spill)
 
     options = server.ServeOptions(kafka=kafka, watch_topic=watch_topic, **service)
     server.serve(options, settings, None if inputs is None else load, _announce)

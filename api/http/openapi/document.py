@@ -17,9 +17,10 @@ _REFUSALS = {
     "401": "The token is missing or wrong.",
     "403": "The token only reads, or the request came from a foreign web page.",
     "404": "There is no such watch.",
+    "409": "This service is a follower. Ask its leader.",
     "413": "The body is too large.",
     "429": "Too many requests are under way. Try again after Retry-After seconds.",
-    "503": "The service is starting or recovering. Try again after Retry-After seconds.",
+    "503": "The service is starting, recovering or short of `min_version`. Try again later.",
     "504": "The query ran past its deadline.",
     "507": "The data folder refused the write. Nothing was changed.",
 }
@@ -95,6 +96,7 @@ def _refusals(endpoint: Endpoint) -> list[str]:
     applies = {
         "400": endpoint.body or endpoint.quota == "streams",
         "404": "{name}" in endpoint.path and endpoint.method != "PUT",
+        "409": endpoint.leader_only,
         "413": endpoint.body,
         "503": endpoint.path not in ("/healthz", "/metrics"),
         "504": endpoint.body and endpoint.path != "/v1/events",
