@@ -7,6 +7,8 @@
 #   ray up ray_cluster.yaml
 #   ray attach ray_cluster.yaml
 #   ~/seedstream-env/bin/seedstream serve --ray-address auto --shards 3 --data-dir ~/state
+#
+# A follower needs no cluster, and is best kept off this one: see docs/followers.md.
 cluster_name: seedstream
 
 provider:

@@ -1,4 +1,4 @@
-# seedstream, Kafka, Prometheus and Grafana on one machine. Every port is on its loopback alone.
+# seedstream with a follower, Kafka, Prometheus and Grafana, on one machine's loopback alone.
 #
 #   export SEEDSTREAM_READ_TOKEN=... SEEDSTREAM_WRITE_TOKEN=... GRAFANA_PASSWORD=...
 #   docker compose --file deploy/compose.yaml up --build
@@ -31,6 +31,29 @@ services:
     depends_on:
       topics:
         condition: service_completed_successfully
+
+  # Answers queries while the leader restarts. To go without, drop it here and in prometheus.yml.
+  follower:
+    image: seedstream:0.1.0
+    pull_policy: never
+    command:
+      - serve
+      - --follow=http://seedstream:8642
+      - --follow-token-file=/run/secrets/read-token
+      - --host=0.0.0.0
+      - --data-dir=/data/state
+      - --read-token-file=/run/secrets/read-token
+      - --write-token-file=/run/secrets/write-token
+    secrets: [read-token, write-token]
+    ports: ["127.0.0.1:8643:8642"]
+    volumes: ["follower:/data"]
+    init: true
+    shm_size: 2gb
+    stop_grace_period: 1m
+    restart: unless-stopped
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    depends_on: [seedstream]
 
   kafka:
     image: apache/kafka:4.4.0
@@ -104,6 +127,7 @@ secrets:
 
 volumes:
   state:
+  follower:
   kafka:
   prometheus:
   grafana:

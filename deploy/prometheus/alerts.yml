@@ -41,6 +41,42 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The memory budget forced fewer samples, so answers are less precise.
+      - alert: SeedstreamProcessFrozen
+        expr: increase(seedstream_freezes_total[30m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A frozen {{ $labels.actor }} was ended.
+      - alert: SeedstreamProcessSilent
+        expr: seedstream_actor_silence_seconds > 60
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The {{ $labels.actor }} has not answered a heartbeat for a minute.
+      - alert: SeedstreamEngineHeld
+        expr: seedstream_engine_held_seconds > 60
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: One piece of work has held up all events and queries for a minute.
+      - alert: SeedstreamCopiesBusy
+        expr: min_over_time(seedstream_running_copies[15m]) >= 2
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Costly queries have left no room for another for 15 minutes.
+      - alert: SeedstreamOutOfFiles
+        expr: |
+          increase(seedstream_http_connections_refused_total[10m]) > 0
+            or increase(seedstream_wire_accept_errors_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Connections are turned away for want of file descriptors.
+      - alert: SeedstreamRayDegraded
+        expr: seedstream_ray_helpers_down > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A helper process of Ray has ended, so log lines may be lost.
 
   - name: seedstream-events
     rules:
@@ -64,6 +100,51 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Over 1% of the events from {{ $labels.source }} are rejected.
+      - alert: SeedstreamIngestionHalted
+        expr: seedstream_kafka_stopped == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Ingestion has stopped to avoid losing records, and waits for you.
+      - alert: SeedstreamIngestorSilent
+        expr: |
+          time() - seedstream_kafka_report_timestamp_seconds > 120
+            and seedstream_kafka_report_timestamp_seconds > 0 and seedstream_ready == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The ingestor no longer reports, so the lag shown is out of date.
+      - alert: SeedstreamPartitionUnreadable
+        expr: seedstream_kafka_unreadable_partitions > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A Kafka partition has no leader that answers.
+      - alert: SeedstreamTransactionOpen
+        expr: min_over_time(seedstream_kafka_uncommitted_records[15m]) > 0 and seedstream_kafka_error == 1
+        labels: {severity: warning}
+        annotations:
+          summary: Records wait behind a producer's open transaction.
+      - alert: SeedstreamRecordsSkipped
+        expr: |
+          increase(seedstream_kafka_gaps_total[1h]) > 0
+            or (seedstream_kafka_gaps_total > 0 and time() - seedstream_start_timestamp_seconds < 3600)
+        labels: {severity: warning}
+        annotations:
+          summary: Lost Kafka records were passed over, so the network may be wrong.
+      - alert: SeedstreamEventsWaiting
+        expr: histogram_quantile(0.99, rate(seedstream_batch_wait_seconds_bucket[5m])) > 5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Batches wait over 5 s behind queries at the 99th percentile.
+      - alert: SeedstreamEventsOutOfWindow
+        expr: |
+          (delta(seedstream_late_events[10m]) + delta(seedstream_future_events[10m]))
+            / delta(seedstream_version[10m]) > 0.01
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 1% of events have times too old for the window, or too far ahead.
 
   - name: seedstream-storage
     rules:
@@ -93,3 +174,26 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Changes of watches are not reaching Kafka.
+
+  - name: seedstream-followers
+    rules:
+      - alert: SeedstreamFollowerStopped
+        expr: seedstream_follower_error == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A follower cannot follow its leader, so its answers are going stale.
+      - alert: SeedstreamFollowerStale
+        expr: time() - seedstream_follower_current_timestamp_seconds > 120 and seedstream_follower == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A follower's answers are over 2 minutes behind its leader's.
+      - alert: SeedstreamFollowerCopied
+        expr: |
+          increase(seedstream_follower_copies_total{reason!="first"}[1h]) > 0
+            or (seedstream_follower_copies_total{reason!="first"} > 0
+              and ignoring (reason) time() - seedstream_start_timestamp_seconds < 3600)
+        labels: {severity: warning}
+        annotations:
+          summary: A follower had to copy its leader again, being {{ $labels.reason }}.

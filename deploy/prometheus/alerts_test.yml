@@ -243,3 +243,315 @@ tests:
           - exp_labels: {job: seedstream, severity: critical}
             exp_annotations:
               summary: Prometheus cannot scrape the service.
+
+  - name: a freeze is told even though it was mended
+    interval: 1m
+    input_series:
+      - series: seedstream_freezes_total{instance="sick", actor="shard"}
+        values: 0x5 1x10
+      - series: seedstream_freezes_total{instance="well", actor="shard"}
+        values: 1x15
+    alert_rule_test:
+      - {alertname: SeedstreamProcessFrozen, eval_time: 4m}
+      - alertname: SeedstreamProcessFrozen
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {instance: sick, actor: shard, severity: warning}
+            exp_annotations:
+              summary: A frozen shard was ended.
+
+  - name: a short silence is honest work
+    interval: 1m
+    input_series:
+      - series: seedstream_actor_silence_seconds{instance="sick", actor="coordinator"}
+        values: 0 0 30+60x10
+      - series: seedstream_actor_silence_seconds{instance="well", actor="coordinator"}
+        values: 0 0 50 0x10
+    alert_rule_test:
+      - {alertname: SeedstreamProcessSilent, eval_time: 3m}
+      - alertname: SeedstreamProcessSilent
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {instance: sick, actor: coordinator, severity: critical}
+            exp_annotations:
+              summary: The coordinator has not answered a heartbeat for a minute.
+
+  - name: a long batch that ends is no hang
+    interval: 1m
+    input_series:
+      - series: seedstream_engine_held_seconds{instance="sick"}
+        values: 0 0 30+60x10
+      - series: seedstream_engine_held_seconds{instance="well"}
+        values: 0 0 70 0x10
+    alert_rule_test:
+      - {alertname: SeedstreamEngineHeld, eval_time: 3m}
+      - alertname: SeedstreamEngineHeld
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: critical}
+            exp_annotations:
+              summary: One piece of work has held up all events and queries for a minute.
+
+  - name: costly queries with pauses between them
+    interval: 1m
+    input_series:
+      - series: seedstream_running_copies{instance="sick"}
+        values: 0 2x30
+      - series: seedstream_running_copies{instance="well"}
+        values: 0 2x9 1 2x9 0 2x10
+    alert_rule_test:
+      - {alertname: SeedstreamCopiesBusy, eval_time: 18m}
+      - alertname: SeedstreamCopiesBusy
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: Costly queries have left no room for another for 15 minutes.
+
+  - name: the server is out of files
+    interval: 1m
+    input_series:
+      - series: seedstream_http_connections_refused_total{instance="sick"}
+        values: 0x5 40x10
+      - series: seedstream_http_connections_refused_total{instance="well"}
+        values: 7x15
+    alert_rule_test:
+      - {alertname: SeedstreamOutOfFiles, eval_time: 4m}
+      - alertname: SeedstreamOutOfFiles
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: Connections are turned away for want of file descriptors.
+
+  - name: an actor is out of files
+    interval: 1m
+    input_series:
+      - series: seedstream_wire_accept_errors_total{instance="sick"}
+        values: 0x5 3x10
+      - series: seedstream_wire_accept_errors_total{instance="well"}
+        values: 0x15
+    alert_rule_test:
+      - {alertname: SeedstreamOutOfFiles, eval_time: 4m}
+      - alertname: SeedstreamOutOfFiles
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: Connections are turned away for want of file descriptors.
+
+  - name: a helper of Ray stays down until a restart
+    interval: 1m
+    input_series:
+      - series: seedstream_ray_helpers_down{instance="sick"}
+        values: 0 1x10
+      - series: seedstream_ray_helpers_down{instance="well"}
+        values: 0 1 1 0x10
+    alert_rule_test:
+      - {alertname: SeedstreamRayDegraded, eval_time: 4m}
+      - alertname: SeedstreamRayDegraded
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: A helper process of Ray has ended, so log lines may be lost.
+
+  - name: a halt needs a person at once
+    interval: 1m
+    input_series:
+      - series: seedstream_kafka_stopped{instance="sick"}
+        values: 0 0 1x5
+      - series: seedstream_kafka_stopped{instance="well"}
+        values: 0x7
+    alert_rule_test:
+      - {alertname: SeedstreamIngestionHalted, eval_time: 1m}
+      - alertname: SeedstreamIngestionHalted
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: critical}
+            exp_annotations:
+              summary: Ingestion has stopped to avoid losing records, and waits for you.
+
+  - name: a service without Kafka has no ingestor to miss
+    interval: 1m
+    input_series:
+      - series: seedstream_kafka_report_timestamp_seconds{instance="sick"}
+        values: 1 60x10
+      - series: seedstream_ready{instance="sick"}
+        values: 1x11
+      - series: seedstream_kafka_report_timestamp_seconds{instance="well"}
+        values: 0x11
+      - series: seedstream_ready{instance="well"}
+        values: 1x11
+    alert_rule_test:
+      - {alertname: SeedstreamIngestorSilent, eval_time: 3m}
+      - alertname: SeedstreamIngestorSilent
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: critical}
+            exp_annotations:
+              summary: The ingestor no longer reports, so the lag shown is out of date.
+
+  - name: an election is no outage
+    interval: 1m
+    input_series:
+      - series: seedstream_kafka_unreadable_partitions{instance="sick"}
+        values: 0 1x10
+      - series: seedstream_kafka_unreadable_partitions{instance="well"}
+        values: 0 1 0x10
+    alert_rule_test:
+      - {alertname: SeedstreamPartitionUnreadable, eval_time: 2m}
+      - alertname: SeedstreamPartitionUnreadable
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: critical}
+            exp_annotations:
+              summary: A Kafka partition has no leader that answers.
+
+  - name: transactions that end are no stall
+    interval: 1m
+    input_series:
+      - series: seedstream_kafka_uncommitted_records{instance="sick"}
+        values: 0 50x20
+      - series: seedstream_kafka_error{instance="sick"}
+        values: 0 0 1x20
+      - series: seedstream_kafka_uncommitted_records{instance="well"}
+        values: 50x21
+      - series: seedstream_kafka_error{instance="well"}
+        values: 0x22
+    alert_rule_test:
+      - {alertname: SeedstreamTransactionOpen, eval_time: 10m}
+      - alertname: SeedstreamTransactionOpen
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: Records wait behind a producer's open transaction.
+
+  - name: a gap is told for an hour, even one before the first scrape
+    interval: 1m
+    input_series:
+      - series: seedstream_kafka_gaps_total{instance="sick"}
+        values: _x5 1x10
+      - series: seedstream_start_timestamp_seconds{instance="sick"}
+        values: _x5 290x10
+      - series: seedstream_kafka_gaps_total{instance="well"}
+        values: 0x15
+      - series: seedstream_start_timestamp_seconds{instance="well"}
+        values: 0x15
+    alert_rule_test:
+      - {alertname: SeedstreamRecordsSkipped, eval_time: 3m}
+      - alertname: SeedstreamRecordsSkipped
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: Lost Kafka records were passed over, so the network may be wrong.
+
+  - name: batches that seldom wait
+    interval: 1m
+    input_series:
+      - series: seedstream_batch_wait_seconds_bucket{instance="sick", le="5"}
+        values: 0+50x20
+      - series: seedstream_batch_wait_seconds_bucket{instance="sick", le="60"}
+        values: 0+60x20
+      - series: seedstream_batch_wait_seconds_bucket{instance="sick", le="+Inf"}
+        values: 0+60x20
+      - series: seedstream_batch_wait_seconds_bucket{instance="well", le="5"}
+        values: 0+1000x20
+      - series: seedstream_batch_wait_seconds_bucket{instance="well", le="60"}
+        values: 0+1001x20
+      - series: seedstream_batch_wait_seconds_bucket{instance="well", le="+Inf"}
+        values: 0+1001x20
+    alert_rule_test:
+      - {alertname: SeedstreamEventsWaiting, eval_time: 8m}
+      - alertname: SeedstreamEventsWaiting
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: Batches wait over 5 s behind queries at the 99th percentile.
+
+  - name: one wrong time is no fault of the stream
+    interval: 1m
+    input_series:
+      - series: seedstream_late_events{instance="sick"}
+        values: 0+50x20
+      - series: seedstream_future_events{instance="sick"}
+        values: 0x20
+      - series: seedstream_version{instance="sick"}
+        values: 0+1000x20
+      - series: seedstream_late_events{instance="well"}
+        values: 0x20
+      - series: seedstream_future_events{instance="well"}
+        values: 0 1x20
+      - series: seedstream_version{instance="well"}
+        values: 0+1000x20
+    alert_rule_test:
+      - {alertname: SeedstreamEventsOutOfWindow, eval_time: 8m}
+      - alertname: SeedstreamEventsOutOfWindow
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: Over 1% of events have times too old for the window, or too far ahead.
+
+  - name: a restart of the leader is no fault of its follower
+    interval: 1m
+    input_series:
+      - series: seedstream_follower_error{instance="sick"}
+        values: 0 1x10
+      - series: seedstream_follower_error{instance="well"}
+        values: 0 1 1 1 0x10
+    alert_rule_test:
+      - {alertname: SeedstreamFollowerStopped, eval_time: 4m}
+      - alertname: SeedstreamFollowerStopped
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: A follower cannot follow its leader, so its answers are going stale.
+
+  - name: a leader is never stale
+    interval: 1m
+    input_series:
+      - series: seedstream_follower_current_timestamp_seconds{instance="sick"}
+        values: 0+10x15
+      - series: seedstream_follower{instance="sick"}
+        values: 1x15
+      - series: seedstream_follower_current_timestamp_seconds{instance="well"}
+        values: 0x15
+      - series: seedstream_follower{instance="well"}
+        values: 0x15
+    alert_rule_test:
+      - {alertname: SeedstreamFollowerStale, eval_time: 6m}
+      - alertname: SeedstreamFollowerStale
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: A follower's answers are over 2 minutes behind its leader's.
+
+  - name: a first copy is expected
+    interval: 1m
+    input_series:
+      - series: seedstream_follower_copies_total{instance="sick", reason="diverged"}
+        values: 0x5 1x10
+      - series: seedstream_follower_copies_total{instance="sick", reason="first"}
+        values: 1x15
+      - series: seedstream_start_timestamp_seconds{instance="sick"}
+        values: 0x15
+      - series: seedstream_follower_copies_total{instance="well", reason="diverged"}
+        values: 0x15
+      - series: seedstream_follower_copies_total{instance="well", reason="first"}
+        values: 0x5 1x10
+      - series: seedstream_start_timestamp_seconds{instance="well"}
+        values: 0x15
+    alert_rule_test:
+      - {alertname: SeedstreamFollowerCopied, eval_time: 4m}
+      - alertname: SeedstreamFollowerCopied
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {instance: sick, reason: diverged, severity: warning}
+            exp_annotations:
+              summary: A follower had to copy its leader again, being diverged.

@@ -11,4 +11,4 @@ scrape_configs:
     authorization:
       credentials_file: /run/secrets/read-token
     static_configs:
-      - targets: ["seedstream:8642"]
+      - targets: ["seedstream:8642", "follower:8642"]

@@ -93,13 +93,21 @@ def test_the_manifests_agree_with_the_program(root, kuberay):
     compose = yaml.safe_load((root / "deploy" / "compose.yaml").read_text())["services"]
     containers = [template["spec"]["containers"][0] for template in pod_templates(cluster)]
     version = tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"]
-    images = {each["image"] for each in (compose["seedstream"], *containers)}
+    (follower,) = kuberay["Deployment", "seedstream-follower"]["spec"]["template"]["spec"][
+        "containers"
+    ]
+    images = {
+        each["image"]
+        for each in (compose["seedstream"], compose["follower"], follower, *containers)
+    }
     assert images == {f"seedstream:{version}"}
     assert f"\nray=={cluster['spec']['rayVersion']}\n" in (root / "constraints.txt").read_text()
 
     dockerfile = (root / "deploy" / "Dockerfile").read_text()
     for arguments in (
         compose["seedstream"]["command"][1:],
+        compose["follower"]["command"][1:],
+        follower["args"][1:],
         json.loads(re.search(r"^CMD (.*)", dockerfile, re.M)[1])[1:],
         shlex.split(containers[0]["args"][0].partition("seedstream serve")[2].replace("\\\n", "")),
         re.search(r"seedstream serve (.*)", (root / "ray_cluster.yaml").read_text())[1].split(),
