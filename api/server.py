@@ -94,7 +94,7 @@ def _service(
             backend.follower.prepare(backend.health.progress)
         if load is not None and "progress" in inspect.signature(load).parameters:
             load = partial(load, progress=backend.health.progress)
-        settings, dataset = starting_point(folder, given_settings, load)
+        settings, dataset = starting_point(folder, given_settings, load, backend.health.progress)
         backend.health.progress("starting Ray", 0, 0)
 
         actors = options.shards + 1 + bool(options.kafka and options.kafka.topics)
