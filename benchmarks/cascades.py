@@ -1,7 +1,7 @@
 """The quality of answers where cascades are large, with default settings. Nothing here is timed."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from seedstream.core.model.answers import Answer
@@ -11,10 +11,10 @@ from .cascades_judge import CASES, Judged, judged
 from .networks import real_network
 from .report import Table
 
-_RANDOM_SEEDS, _RUNS = 5, 1500
+_RANDOM_SEEDS, _RUNS = 3, 600
 
 
-def run(data: Path) -> Iterator[Table]:
+def run(data: Path, names: Iterable[str] = CASES) -> Iterator[Table]:
     spreads = Table(
         f"The top 50, judged on {_RUNS:,} subgraphs; for `rr`, over {_RANDOM_SEEDS} random seeds",
         [
@@ -30,7 +30,8 @@ def run(data: Path) -> Iterator[Table]:
         f"What `rr` reports, over {_RANDOM_SEEDS} random seeds",
         ["Network", "Seeds", "Judged", "Reported", "Interval", "It held", "`guarantee`"],
     )
-    for name, (probability, reference, hist) in CASES.items():
+    for name in names:
+        probability, reference, hist = CASES[name]
         dataset = real_network(data, name)
         answers: list[Answer] = []
         for seed in range(_RANDOM_SEEDS):

@@ -98,7 +98,7 @@ class _Race:
             file = Path(folder) / "members.csv"
             file.write_text("user,activity\n" + "".join(f"u{u},all\n" for u in range(_MEMBERS)))
             self._load({"activities": file}, batches(_MEMBERS, 2))
-        turns = [batches(_MEMBERS + _JOINS * (2 + 25 * turn), 25) for turn in range(_TURNS)]
+        turns = [batches(_MEMBERS + _JOINS * (2 + 16 * turn), 16) for turn in range(_TURNS)]
         self._time(f"{_JOINS} joins, ms", "apply", turns)
 
     def _load(self, arguments: dict[str, Any], warming: _Calls) -> None:

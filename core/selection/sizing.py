@@ -42,7 +42,7 @@ _FIRST_BY_SHARE, _LEAST_FIRST, _MOST_FIRST = 1.4, 4, 32
 _LARGE_SETS = 85_000
 # Of those, so many members' worth grow to their end, but at least and at most so many sets. Scoring
 # needs 160 to show that seeds who cover them all miss under 2.4% of the large cascades.
-_WHOLE_MEMBERS = {CHOOSING: 600_000, SCORING: 2_400_000}
+_WHOLE_MEMBERS = {CHOOSING: 400_000, SCORING: 1_600_000}
 _LEAST_WHOLE, _MOST_WHOLE = {CHOOSING: 40, SCORING: 160}, 8192
 
 

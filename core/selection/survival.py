@@ -137,11 +137,16 @@ def _count(
         values[pool.positions[roots[own] // shard.count]] = 1 if parts is None else parts[own]
     weights, stages = pool.weighing.weights[: pool.slots], pool.weighing.stages[: pool.slots]
     counted = _Counted(weights, stages, values, spec.width, spec.limits.stages - 1)
-    hits = _hits(counted, pool.members.holding.arena, seeds)
+    outcomes, hits, entries = _tally(counted, pool.members.holding.arena, seeds)
     if roots is None:
         return np.repeat(pool.weighing.outcomes[1:, :, None], 2, axis=2), hits, pool.count
-    outcomes, entries = _outcomes(counted)
     return outcomes, hits, entries
+
+
+@kernel
+def _tally(counted: _Counted, holding: Arena, seeds: Ints) -> tuple[Longs, Longs, int]:
+    outcomes, entries = _outcomes(counted)
+    return outcomes, _hits(counted, holding, seeds), entries
 
 
 @kernel
