@@ -58,6 +58,7 @@ class Ingestion:
         self._limit = BatchLimit()
         self._retry_seconds = _FIRST_RETRY_SECONDS
         self._failure: str | None = None
+        self._began = False
 
     def run(self) -> None:
         """Ingest until `stop`; then finish the batch being applied, and mirror the offsets."""
@@ -100,6 +101,10 @@ class Ingestion:
         except UnavailableError:
             self._retry_seconds = _FIRST_RETRY_SECONDS
             return None
+        if self._settings.start_from and not self._began:
+            for topic in self._monitor.stored.offsets.keys() & set(self._settings.topics):
+                _log.info("topic %r has stored offsets, so --start-from does not apply", topic)
+        self._began = True
         return self._monitor.stored
 
     def _fail(self, error: Exception) -> None:

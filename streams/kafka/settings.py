@@ -74,7 +74,7 @@ class KafkaSettings:
             listed = [given] if isinstance(given, str) else given
             object.__setattr__(self, name, tuple(dict.fromkeys(listed)))
         for name, path in vars(self).items():  # Actors may have another working folder.
-            if name.endswith(("file", "_path")) and path is not None:
+            if name.endswith(("file", "_path")) and path:
                 object.__setattr__(self, name, os.path.abspath(path))
         object.__setattr__(self, "security_protocol", self.security_protocol.upper())
         for broker in self.brokers.split(","):

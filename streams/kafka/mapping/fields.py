@@ -67,11 +67,13 @@ def tester(
         find = optional(condition)
         unset = (None, "") if condition in ids else (None, "", False, "false")
         return lambda row, change: find(row, change) not in unset
-    tests = [
-        (optional(path), wanted if isinstance(wanted, list) else [wanted])
-        for path, wanted in condition.items()
-    ]
+    tests = [(optional(path), listed(wanted)) for path, wanted in condition.items()]
     return lambda row, change: all(find(row, change) in wanted for find, wanted in tests)
+
+
+def listed(wanted: Any) -> list[Any]:
+    """The values that a condition allows a field."""
+    return wanted if isinstance(wanted, list) else [wanted]
 
 
 def _header(change: Change, name: str) -> Any:

@@ -30,7 +30,10 @@ class _Wrapped(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 
 
 _WRAPPED = msgspec.json.Decoder(_Wrapped).decode
-_DECODERS = {"json": msgspec.json.Decoder().decode, "msgpack": msgspec.msgpack.Decoder().decode}
+PLAIN_DECODERS = {
+    "json": msgspec.json.Decoder().decode,
+    "msgpack": msgspec.msgpack.Decoder().decode,
+}
 
 
 class Format:
@@ -80,7 +83,7 @@ class Format:
                     return _converted(both.payload, bytes(both.schema))
                 except msgspec.ValidationError:
                     pass  # A row with a column of that name.
-            value = _DECODERS[name](data)
+            value = PLAIN_DECODERS[name](data)
             if wrapped and type(value) is dict and value.keys() == {"schema", "payload"}:
                 return _converted(value["payload"], msgspec.json.encode(value["schema"]))
         except (ValueError, TypeError, RecursionError, OverflowError, msgspec.DecodeError) as error:

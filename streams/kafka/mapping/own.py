@@ -1,5 +1,6 @@
 """The service's own events, where they come with more fields, with nulls, or in an envelope."""
 
+import codecs
 import datetime as dt
 from decimal import Decimal
 from typing import Any, Union, get_args
@@ -11,6 +12,7 @@ from ....core.base.errors import InputError
 from ....core.base.parsing import parse
 from ....core.model.events import Event
 from ...codec import decode_events, form_of
+from .formats import PLAIN_DECODERS
 
 # Each encodes as the event that it derives from.
 _LENIENT: Any = Union[  # noqa: UP007
@@ -29,18 +31,17 @@ _DECODERS = {
     "json": msgspec.json.Decoder(_LENIENT | list[_LENIENT]).decode,
     "msgpack": msgspec.msgpack.Decoder(_LENIENT | list[_LENIENT]).decode,
 }
-_PLAIN = {"json": msgspec.json.Decoder().decode, "msgpack": msgspec.msgpack.Decoder().decode}
 
 
 def decode_leniently(data: bytes) -> list[Event]:
     """As `decode_events`, but unknown fields are ignored, and a null optional field is absent."""
     form = form_of(data)
-    data = data.removeprefix(b"\xef\xbb\xbf")
+    data = data.removeprefix(codecs.BOM_UTF8)
     try:
         try:
             found = _DECODERS[form](data)
         except msgspec.ValidationError:
-            plain = _PLAIN[form](data)
+            plain = PLAIN_DECODERS[form](data)
             if type(plain) is not list:
                 return from_plain(plain, lenient=True)
             found = parse([_tidied(each) for each in plain], list[_LENIENT])

@@ -8,7 +8,7 @@ from ....core.base.errors import InputError
 from ....core.model import events as ev
 from ....core.model.events import Event
 from .envelopes import Change, Row
-from .fields import MISSING, Find, absent, dig, finder, tester
+from .fields import MISSING, Find, absent, dig, finder, listed, tester
 from .own import from_plain
 from .spec import IDENTITY, KEY_PART, Constant, Field, TopicMapping
 from .values import as_attribute, as_id, as_number, as_time
@@ -59,10 +59,12 @@ class Rows:
                 return []
             return from_plain(after, self._lenient)
         if after is None:
-            old = self._keyed(change, must=True) if before is None else self._former(before, change)
+            old = (
+                self._by_key(change, must=True) if before is None else self._former(before, change)
+            )
             return self._remove(old)
         if change.captured and change.envelope is None:
-            self._only_tombstones = "__deleted" not in after and "__op" not in after
+            self._only_tombstones = "__deleted" not in after
         if change.blind and type(change.key()) is dict and self._keyed(change) is None:
             raise InputError(f"the update does not say what {self._named()} were. {_REPLICA}")
         old = None if before is None else self._former(before, change)
@@ -73,7 +75,7 @@ class Rows:
         if before is None and self._is_wanted(after, change):
             old = self._identity(after, change)
         elif before is None and change.captured:
-            old = self._keyed(change)  # The row may have met `where` until now.
+            old = self._by_key(change)  # The row may have met `where` until now.
         return self._remove(old)
 
     def tombstone(self, change: Change) -> list[Event]:
@@ -82,7 +84,7 @@ class Rows:
         if spec.kind == "event" or spec.tombstones == "skip":
             return []
         asked = spec.tombstones == "delete" or spec.key is not None
-        return self._remove(self._keyed(change, must=asked or self._only_tombstones))
+        return self._remove(self._by_key(change, must=asked or self._only_tombstones))
 
     def _is_wanted(self, row: Row, change: Change) -> bool:
         return self._wanted is None or self._wanted(row, change)
@@ -110,7 +112,7 @@ class Rows:
         """
         values = [find(row, change) for find, _ in self._ids]
         blank = [value is MISSING or not value for value in values]
-        if (any(blank) or self._wanted or self._deleted) and (keyed := self._keyed(change)):
+        if (any(blank) or self._wanted or self._deleted) and (keyed := self._by_key(change)):
             return keyed
         live = self._is_live(row, change)
         if any(blank) and change.after is None and type(key := change.key()) is dict:
@@ -126,6 +128,15 @@ class Rows:
                 if not (excusable and all(values[at] is None for at in unknown) and any(others)):
                     raise InputError(f"the deleted row lacks its {self._named()}. {_REPLICA}")
         return self._identity(row, change) if live else None
+
+    def _by_key(self, change: Change, must: bool = False) -> _Identity | None:
+        """What the key names, unless it shows that the row never met `where`."""
+        if isinstance(where := self._spec.where, dict):
+            key = change.key()
+            for path, wanted in where.items():
+                if _in_key(key, path) not in (MISSING, *listed(wanted)):
+                    return None
+        return self._keyed(change, must)
 
     def _keyed(self, change: Change, must: bool = False) -> _Identity | None:
         """What the record's key names, if it holds all of that."""

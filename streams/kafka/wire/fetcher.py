@@ -50,6 +50,8 @@ class _Cursor:
     epochs: Epochs
     busy: bool = False
     due: float = 0
+    doubting: float | None = None
+    """Since when its leader has seemed deposed."""
 
 
 class Fetcher:
@@ -106,10 +108,13 @@ class Fetcher:
                     self._cursors[place].busy = True
 
     def _trusts_leader(self, place: Place) -> bool:
-        if not 0 <= self._layout.leaders[place].epoch < _last(self._cursors[place].epochs):
+        cursor = self._cursors[place]
+        if not 0 <= self._layout.leaders[place].epoch < _last(cursor.epochs):
+            cursor.doubting = None
             return True
         self._note(place, "has a leader that is older than records already read")
-        return time.monotonic() - self.troubles[place].since > _DEPOSED_SECONDS
+        cursor.doubting = cursor.doubting or time.monotonic()
+        return time.monotonic() - cursor.doubting > _DEPOSED_SECONDS
 
     def _request(self, epochs: dict[Place, int]) -> Any:
         topic_kind = FetchRequest.FetchTopic
@@ -216,7 +221,7 @@ class Fetcher:
                 "hand, before they were applied"
             )
             self._move(Step(place, first, (), lost=lost))
-        elif self._layout.leaders[place].epoch < _last(cursor.epochs):
+        elif 0 <= self._layout.leaders[place].epoch < _last(cursor.epochs):
             self._cut(place, self._layout.leaders[place].epoch, end)
         elif offset > end:
             lost = (

@@ -128,6 +128,10 @@ def test_rows_that_enter_and_leave_a_condition():
     assert events(table, change("d", off), row(1, 2)) == [RemoveEdge(1, 2)]  # Maybe a default.
     assert events(table, change("u", None, off), row(1, 2)) == [RemoveEdge(1, 2)]
 
+    blocked = row(1, 2, state="blocked")  # All of it is the key, so another row may hold the edge.
+    for value in change("d", blocked), change("u", None, blocked | {"gone": None}), None:
+        assert events(table, value, blocked) == []
+
     referred = DEBEZIUM + 'where = "a"'
     assert events(referred, change("c", after=row(None, 2)), {"b": 2}) == []
     assert events(referred, change("c", after=row(0, 2)), {"b": 2}) == [AddEdge(0, 2)]
