@@ -15,7 +15,8 @@ from ..positions import Positions
 from .wire.records import Place, Record
 
 # Two batches are held at a time, so this and the fetch size bound memory however great the lag.
-BATCH_BYTES = 8 * 2**20
+# Debezium's records with their schemas need it this large for batches that apply efficiently.
+BATCH_BYTES = 32 * 2**20
 
 Decode = Callable[[Record], Sequence[Event]]
 """Gives a record's events. InputError refuses the record, and UnavailableError makes it wait."""

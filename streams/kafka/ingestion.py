@@ -28,8 +28,6 @@ _log = logging.getLogger(__name__)
 # When caught up, batches start this far apart: syncing each event alone would fill a core.
 _PACE_SECONDS = 0.025
 _IDLE_SECONDS = 0.1
-# A read that yields fewer records than this has reached the end of the topics.
-_BEHIND_RECORDS = 200
 # A batch that is mostly refused stays open this long, so that the breaker sees a flood whole.
 _DOUBT_SECONDS = 1.0
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.1, 5.0
@@ -141,7 +139,7 @@ class Ingestion:
             while not self._stopping.is_set():
                 idle = applying is None and not batch.records
                 most, patience = self._limit.events, _IDLE_SECONDS if idle else 0
-                read = reader.read(batch, most, patience, self._decoder.decode)
+                reader.read(batch, most, patience, self._decoder.decode)
                 full, now = batch.full(most), time.monotonic()
                 if applying is not None and applying.done():
                     applying = applying.result()
@@ -160,9 +158,9 @@ class Ingestion:
                     # A failure that comes with the first records must not look mended meanwhile.
                     if now - opened > 1:
                         self._recover(reader)
-                if applying is not None and (full or read < _BEHIND_RECORDS):
+                if applying is not None and (full or not reader.behind):
                     wait([applying], _PACE_SECONDS)
-                elif read < _BEHIND_RECORDS:
+                elif not reader.behind:
                     time.sleep(max(0, next_start - now))
 
     def _commit(self, committer: Committer, batch: Batch, reached: Positions, full: bool) -> None:

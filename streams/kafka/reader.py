@@ -55,6 +55,11 @@ class Reader:
             self.confirm()
             self.close = stack.pop_all().close
 
+    @property
+    def behind(self) -> bool:
+        """Whether more records are known to be there."""
+        return bool(self._waiting or self._fetcher.steps) or self._fetcher.behind
+
     def positions(self) -> Positions:
         """The positions after all the records given out so far. `refused` is left at 0."""
         return Positions(

@@ -66,7 +66,7 @@ class _Topic:
         if record.value is None or (value is None and self._wraps):
             for table in self._tables:
                 events += table.tombstone(Change(record, self._format))
-            return _users_last(events)
+            return events and _users_last(events)
         for change in self._open(record, self._format, value):
             if len(self._tables) == 1:
                 events += self._tables[0].events(change)
@@ -78,8 +78,10 @@ class _Topic:
         return within_limit(events)
 
     def doubt(self) -> str | None:
-        unseen = sorted({field for table in self._tables for field in table.unseen})
-        if not unseen or not self._read:
+        unseen = sorted(
+            {path for rows in self._tables for path, had in rows.seen.items() if not had}
+        )
+        if not unseen:
             return None
         return (
             f"none of {self._read:,} records of topic {self._name!r} has {', '.join(unseen)}. "

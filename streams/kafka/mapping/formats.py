@@ -52,10 +52,13 @@ class Format:
         if not data:
             return None
         framed = data[0] == 0 and self._name == "avro"
-        with contextlib.suppress(InputError):
+        try:
             key = self._load(data, "avro" if framed else form_of(data), wrapped=True)
+        except InputError:
+            pass
+        else:
             # A bare 1e3 or true is text that happens to be JSON too.
-            if isinstance(key, dict | str) or data[0] in b"\0{":
+            if data[0] in b"\0{" or isinstance(key, dict | str):
                 return key
         with contextlib.suppress(UnicodeError):
             if (text := data.decode()).isprintable():

@@ -25,11 +25,13 @@ class Rows:
     """One table of the mapping. Its methods raise InputError for a row that does not fit."""
 
     def __init__(self, spec: TopicMapping, lenient: bool) -> None:
-        self.unseen: set[str] = set()
-        """The optional fields that no row has had so far. They may be misspelt."""
+        self.seen: dict[str, bool] = {}
+        """Whether any row has had each optional field that was looked for."""
         self._spec, self._lenient = spec, lenient
         self._required = len(IDENTITY[spec.kind][0])
-        self._fields = list(spec.identity.values())
+        self._roles = spec.identity
+        self._fields = list(self._roles.values())
+        self._paths = [field for field in self._fields if isinstance(field, str)]
         self._ids = [
             (finder(field) if at < self._required else self._optional(field), _name(field))
             for at, field in enumerate(self._fields)
@@ -98,9 +100,11 @@ class Rows:
         ids: _Identity = []
         for find, name in self._ids:
             value = find(row, change)
-            if value is MISSING:
+            if type(value) is int:
+                ids.append(str(value))
+            elif value is MISSING:
                 raise absent(name, row)
-            if value is not None or len(ids) < self._required:
+            elif value is not None or len(ids) < self._required:
                 ids.append(as_id(value, name))
         return ids
 
@@ -111,6 +115,8 @@ class Rows:
         columns with null, 0, "" or their defaults, which must not be taken for ids.
         """
         values = [find(row, change) for find, _ in self._ids]
+        if self._wanted is self._deleted is None and all(values) and MISSING not in values:
+            return self._identity(row, change)
         blank = [value is MISSING or not value for value in values]
         if (any(blank) or self._wanted or self._deleted) and (keyed := self._by_key(change)):
             return keyed
@@ -142,10 +148,9 @@ class Rows:
         """What the record's key names, if it holds all of that."""
         key, spec = change.key(), self._spec
         parts = self._key.fullmatch(str(key)) if self._key and isinstance(key, str | int) else None
-        named = [field for field in self._fields if isinstance(field, str)]
-        bare = isinstance(key, str | int) and len(named) == 1 and self._key is None
+        bare = len(self._paths) == 1 and self._key is None and isinstance(key, str | int)
         ids: _Identity = []
-        for name, field in spec.identity.items():
+        for name, field in self._roles.items():
             if isinstance(field, Constant):
                 value = field.value
             elif parts is not None:
@@ -216,14 +221,14 @@ class Rows:
         find = finder(field)
         if isinstance(field, Constant):
             return find
-        unseen = self.unseen
-        unseen.add(field)
+        seen = self.seen
 
         def found(row: Row, change: Change) -> Any:
             value = find(row, change)
             if value is not MISSING:
-                unseen.discard(field)
+                seen[field] = True
                 return value
+            seen.setdefault(field, False)
             if row is change.after and change.captured and change.envelope and "." not in field:
                 raise absent(field, row)
             return otherwise
@@ -234,7 +239,7 @@ class Rows:
         return None if condition is None else tester(condition, self._optional, set(self._fields))
 
     def _named(self) -> str:
-        return " and ".join(field for field in self._fields if isinstance(field, str))
+        return " and ".join(self._paths)
 
 
 def _name(field: Field | None) -> str:

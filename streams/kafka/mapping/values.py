@@ -16,6 +16,7 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "days": 86_400.0}
 _NOT_SECONDS = 1e11
 # Floats skip whole numbers from here on, so an id may have been rounded.
 _EXACT = 2**53
+_FLOATS = 2**1000
 _MOST_SCALE = 1_000
 
 
@@ -38,6 +39,8 @@ def as_number(value: Any, field: str) -> float | None:
     """A number, or text that spells one."""
     if value is None or type(value) is float:
         return value
+    if type(value) is int and abs(value) < _FLOATS:
+        return float(value)
     if not isinstance(value, bool | bytes):
         with contextlib.suppress(TypeError, ValueError, OverflowError):
             return float(_variable_decimal(value))
@@ -59,10 +62,8 @@ def as_time(value: Any, field: str, unit: str | None) -> float | None:
     number = as_number(value, field) or 0.0
     if unit is not None:
         return seconds_of(number * _SECONDS[unit], field)
-    for scale in 1e9, 1e6, 1e3:
-        if abs(number) >= _NOT_SECONDS * scale / 1e3:
-            return seconds_of(number / scale, field)
-    return number
+    size = abs(number) / _NOT_SECONDS
+    return number / (1e9 if size >= 1e6 else 1e6 if size >= 1e3 else 1e3 if size >= 1 else 1)
 
 
 def as_attribute(value: Any, field: str) -> Value | None:

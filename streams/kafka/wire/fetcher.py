@@ -18,6 +18,8 @@ from .records import DamagedBatchError, Place, split
 _FETCH_BYTES, _PARTITION_BYTES = 4 * 2**20, 2**21
 _FETCH_WAIT_MS = 250
 _RETRY_SECONDS = 0.1
+# The library's thread gets little done unless ours waits, so we wait for what is known to come.
+_BEHIND_SECONDS = 0.01
 # Enough to find where two logs part after several elections in a row.
 _EPOCHS_KEPT = 6
 # A leader with an epoch older than ours has been replaced and does not know it yet. If that lasts,
@@ -65,6 +67,8 @@ class Fetcher:
         """A broker answers a connection in order, so `asking` must be another client."""
         self.steps: deque[Step] = deque()
         self.troubles: dict[Place, Trouble] = {}
+        self.behind = False
+        """Whether the last response that came left records in a partition."""
         self._fetching, self._asking = fetching, asking
         self._layout = Layout({}, {}, {}, 0)
         self._cursors: dict[Place, _Cursor] = {}
@@ -88,9 +92,13 @@ class Fetcher:
         """Add to `steps`, waiting so long for any. Call it when they are used up."""
         self._ask()
         if not self._open:
+            self.behind = False
             time.sleep(seconds)
             return
-        for answer in wait(self._open, seconds, FIRST_COMPLETED).done:
+        seconds = max(seconds, _BEHIND_SECONDS * self.behind)
+        if answers := wait(self._open, seconds, FIRST_COMPLETED).done:
+            self.behind = False
+        for answer in answers:
             self._take(answer)
         self._ask()  # These arrive while the caller decodes.
         if any(time.monotonic() > deadline for _, _, deadline in self._open.values()):
@@ -177,6 +185,7 @@ class Fetcher:
                 self._take_batches(place, part)
             except DamagedBatchError as error:
                 return f"is damaged: {error}"
+            self.behind |= cursor.offset < part.last_stable_offset
         elif not cursor.epochs and leader_epoch >= 0:
             self._move(Step(place, cursor.offset, ((leader_epoch, cursor.offset),)))
         return None
