@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 
 import psutil
@@ -21,8 +21,6 @@ _KINDS = (
     (re.compile(r"/dashboard\.py"), "dashboard", True),
 )
 _CENSUS_SECONDS = 2.0
-# A stopped actor is for the watchdog to find, which knows what it was. So workers get longer.
-_WORKER_MARGIN = 1.5
 
 
 class RayProcesses:
@@ -51,8 +49,13 @@ class RayProcesses:
         """Alone of Ray's processes, these would outlast a SIGKILL of this one by a minute."""
         return [process.pid for process, (name, _) in self._named.items() if name == "agent"]
 
-    def check(self, seconds: float, patience: float, metrics: ServerMetrics) -> str | None:
-        """Let time pass, and end what has long been stopped. Returns why Ray is lost, if it is."""
+    def check(
+        self, seconds: float, patience: float, actors: Container[int], metrics: ServerMetrics
+    ) -> str | None:
+        """Let time pass, and end what has long been stopped. Returns why Ray is lost, if it is.
+
+        The processes whose ids are in `actors` are left to their Wards.
+        """
         self._since_census += seconds
         if self._since_census >= _CENSUS_SECONDS:
             self._take_census()
@@ -60,10 +63,10 @@ class RayProcesses:
         self._stopped_for = {
             process: self._stopped_for.get(process, 0) + seconds
             for process, status in statuses.items()
-            if status == psutil.STATUS_STOPPED
+            if status == psutil.STATUS_STOPPED and process.pid not in actors
         }
         for process in self._workers:
-            if self._stopped_for.get(process, 0) >= _WORKER_MARGIN * patience:
+            if self._stopped_for.get(process, 0) >= patience:
                 log.error(
                     "a Ray worker has frozen, and is ended", extra={"frozen_pid": process.pid}
                 )

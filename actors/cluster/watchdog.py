@@ -167,7 +167,8 @@ class Watchdog:
             self._ray_silent += seconds
             self._metrics.silence.labels("ray").set(max(self._ray_silent - _RAY_PERIOD, 0))
             own = self._processes
-            if own and (cause := own.check(seconds, self._patience, self._metrics)):
+            actors = {process.pid for ward in self._wards if (process := ward.identity)}
+            if own and (cause := own.check(seconds, self._patience, actors, self._metrics)):
                 self._lose_ray(cause)
             if self._ray_silent >= _RAY_SILENCE:
                 self._lose_ray(f"Ray's control server has not answered for {_RAY_SILENCE:g} s")

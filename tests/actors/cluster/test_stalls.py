@@ -3,7 +3,7 @@
 import json
 import socket
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 
 import httpx
@@ -88,6 +88,22 @@ def test_a_pause_of_the_whole_service_is_no_freeze(service):
     assert all(map(alive, actors))
 
 
+def test_an_event_overtakes_a_burst_of_slow_queries(service):
+    def precedes_the_event(number):
+        region = {"bbox": [-6 - number, -6, 6, 6]}  # The same users, but samples of its own.
+        body = TOP | {"region": region, "options": {"samples": 200_000}}
+        reply = service.http.post("/v1/seeds", json=body)
+        assert reply.status_code in (200, 429)  # On a slow machine the last give up waiting.
+        return reply.is_success and reply.json()["version"] == version
+
+    version = sum(map(len, service.batches))
+    with ThreadPoolExecutor(30) as pool:
+        asked = [pool.submit(precedes_the_event, number) for number in range(30)]
+        wait(asked, return_when=FIRST_COMPLETED)
+        service.feed([[{"op": "add_user", "user": "urgent"}]])
+    assert 1 <= sum(each.result() for each in asked) <= 15
+
+
 def test_the_pools_of_a_query_that_is_not_repeated_stop_slowing_events(service):
     def regrown():
         before = service.metrics()["seedstream_entries_repaired_total"]
@@ -112,6 +128,7 @@ def test_abandoned_queries_end_and_give_their_memory_back(service):
     until(lambda: not any(map(alive, tasks)))
     until(lambda: service.metrics()["seedstream_running_copies"] == 0)
     service.check(method="degree")
+    until(lambda: not service.named("ray::_task"))
 
 
 def test_a_frozen_costly_query_is_ended(service):
