@@ -5,6 +5,7 @@ million, which takes half an hour, and 20 GB of memory for the release. SEEDSTRE
 among the runs, as in `tree:2,tree:4`.
 """
 
+import itertools
 import os
 import tempfile
 from collections.abc import Iterator
@@ -23,6 +24,8 @@ _DEGREE = 166
 _ROWS = 2**22
 _RUNS = "release:2,tree:2,tree:4"
 _PATIENCE = 3600
+# The service remembers answers, and would give an old one without asking the shards.
+_NEW_KS = itertools.count(11)
 _ROLES = ("server", "coordinator", "shard")
 
 
@@ -90,8 +93,10 @@ def _measure(file: Path, shards: int, released: bool) -> tuple[list[float], list
 def _recovery(service: Service, count: int) -> float:
     """The seconds from the death of so many shards until a query is answered again."""
 
+    k = next(_NEW_KS)
+
     def answers() -> bool:
-        return bool(service.http.post("/v1/seeds", json={"k": 1}).is_success)
+        return bool(service.http.post("/v1/seeds", json={"k": k}).is_success)
 
     for number in range(count):
         service.kill_actor("shard", number)
