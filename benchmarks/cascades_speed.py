@@ -23,6 +23,7 @@ from .networks import COVER_CASES, FILES
 from .report import Table
 
 _COLUMNS = ["Network", "Work", "Release", "Now", "Gain", "Gain in CPU time"]
+_ANSWERS = ["Network", "Query", "By", "Sets", "Seeds", "Spread", "Interval", "Simulated"]
 _TURNS, _MEMBERS, _JOINS = 3, 100_000, 100
 _TOP = {"k": 50}
 _Calls = list[dict[str, Any]]
@@ -31,14 +32,14 @@ _Calls = list[dict[str, Any]]
 def run(data: Path, only: Sequence[str] = ()) -> Iterator[Table]:
     cases = [(name, f"uniform:{case[0]}") for name, case in CASES.items()]
     cases += [("Higgs", "wc"), ("NetHEPT", "wc"), ("Slashdot", "wc")]
-    table = Table("Beside the release", _COLUMNS)
+    tables = Table("Beside the release", _COLUMNS), Table("Their answers", _ANSWERS)
     with rivals() as both:
         for name, rule in cases:
             if name in only or not only:
-                _Race(both, table, f"{name}, `{rule}`").on_edges(data, name, rule)
+                _Race(both, *tables, f"{name}, `{rule}`").on_edges(data, name, rule)
         if "joins" in only or not only:
-            _Race(both, table, f"An activity of {_MEMBERS:,}").on_joins()
-    yield table
+            _Race(both, *tables, f"An activity of {_MEMBERS:,}").on_joins()
+    yield from tables
 
 
 def files_of(data: Path, name: str) -> dict[str, Any]:
@@ -64,8 +65,8 @@ def _changes(files: dict[str, Any], count: int) -> list[dict[str, str]]:
 
 
 class _Race:
-    def __init__(self, both: list[Rival], table: Table, case: str) -> None:
-        self._both, self._table, self._case = both, table, case
+    def __init__(self, both: list[Rival], table: Table, answers: Table, case: str) -> None:
+        self._both, self._table, self._answers, self._case = both, table, answers, case
 
     def on_edges(self, data: Path, name: str, rule: str) -> None:
         files = files_of(data, name)
@@ -80,11 +81,14 @@ class _Race:
         self._time("One edge change, ms", "apply", [batches(singles, 1) for _ in range(_TURNS)])
         many = [batches(1, BATCH) for _ in range(_TURNS)]
         self._time(f"{BATCH:,} edge changes, ms", "apply", many)
+        if name == "Higgs":
+            self._compare("Top 50", "seeds", _TOP)
         if name == "Brightkite":
             region = {"region": {"bbox": COVER_CASES[0][0]}}
             for verb, query in (("seeds", _TOP | region), ("cover", {"fraction": 0.5} | region)):
                 self._time(f"`{verb}` in a region, drawing its samples, ms", verb, [[query]])
                 self._time("The same after a change, ms", verb, [[query]] * 3, batches(3, 1))
+                self._compare(f"`{verb}` in a region", verb, query)
 
     def on_joins(self) -> None:
         def batches(first: int, count: int) -> _Calls:
@@ -100,6 +104,16 @@ class _Race:
             self._load({"activities": file}, batches(_MEMBERS, 2))
         turns = [batches(_MEMBERS + _JOINS * (2 + 16 * turn), 16) for turn in range(_TURNS)]
         self._time(f"{_JOINS} joins, ms", "apply", turns)
+
+    def _compare(self, title: str, verb: str, query: dict[str, Any]) -> None:
+        region = {field: query[field] for field in query.keys() & {"region"}}
+        for by, rival in zip(("release", "now"), self._both, strict=True):
+            answer = rival.call(verb, query)[0]
+            seeds, spread, sets = answer["seeds"], answer["spread"], answer["details"]["samples"]
+            simulated = self._both[1].call("spread", {"seeds": seeds, "simulations": 1000} | region)
+            low, high = (end / spread - 1 for end in answer["interval"])
+            found = len(seeds), spread, f"{low:+.1%} to {high:+.1%}", simulated[0]["spread"]
+            self._answers.add(self._case, title, by, int(sets), *found)
 
     def _load(self, arguments: dict[str, Any], warming: _Calls) -> None:
         sizes = []

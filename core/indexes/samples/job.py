@@ -178,8 +178,8 @@ class Job:
             entries = entries * shards + shard
             depths = read(log.depths, entries)[1] if self._placed else nothing
             own = visits[visits[:, 0] % shards == shard]
-            members = read(log.members, entries)
-            found.append(Found(entries, *members, depths, own, cut[cut % shards == shard]))
+            sizes, members = read(log.members, entries)
+            found.append(Found(entries, sizes, members, depths, own, cut[cut % shards == shard]))
         return found
 
     def assemble(self, found: list[Found]) -> Grown:

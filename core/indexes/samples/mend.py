@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...base.arrays import Ints, Keys, Longs
 from ...base.jit import kernel, lean_kernel
+from ...base.machine import signed
 from ...graph.lists import SIZE, Arena, has_room, look_ahead, push, remove
 from ...graph.part import GraphPart, Rows, UserCopy
 from ..entries import Entries, compare
@@ -35,13 +36,12 @@ class Mender:
     """For the pools that one change concerns. None may have limits, nor the graph activities."""
 
     def __init__(self, graph: GraphPart, before: UserCopy, after: UserCopy) -> None:
-        if not hasattr(_thread, "room"):
-            pairs = np.empty((2, _ROOM + 1), np.int32), np.empty(_ROOM + 1, np.int64)
-            _thread.room = (np.empty(_ROOM, np.int32), np.empty((_ROOM, QUEUED), np.int32), *pairs)
         rows = graph.rows
-        wave = wave_for(rows, before.rows)
         self._graph = before.users, _plain(before.rows), _plain(after.rows), _plain(rows)
-        self._scratch = wave[:6], wave.rows[:], wave.darts[:], lanes_for(graph.users), _thread.room
+        shape = graph.users, rows.channels, rows.longest
+        if getattr(_thread, "shape", None) != shape:
+            _thread.shape, _thread.scratch = shape, _scratch(rows, graph.users)
+        self._scratch = _thread.scratch
 
     def mend(
         self, plan: Plan, stale: _Plain, members: Entries, fresh: Ints
@@ -59,6 +59,14 @@ class Mender:
             members.holding.append(*_thread.room[2][:, first:last])
         members.size += growth
         return count, work, done
+
+
+def _scratch(rows: Rows, users: int) -> _Plain:
+    if not hasattr(_thread, "room"):
+        pairs = np.empty((2, _ROOM + 1), np.int32), np.empty(_ROOM + 1, np.int64)
+        _thread.room = (np.empty(_ROOM, np.int32), np.empty((_ROOM, QUEUED), np.int32), *pairs)
+    wave = wave_for(rows)
+    return wave[:6], wave.rows[:], wave.darts[:], lanes_for(users), _thread.room
 
 
 def _plain(rows: Rows) -> _Plain:
@@ -84,7 +92,8 @@ def _mend(
     """Also returns the growth in members, and which gained pairs found no room in `holding`."""
     plan, lists, holding = Plan(*plain_plan), Arena(*plain_lists), Arena(*plain_holding)
     roots, width, flags, found = plain_stale
-    stale = Stale(plan, roots, width, flags, found, np.zeros(2, np.int64), np.bool_(False))
+    # A literal would be a type of its own, for which each callee would be compiled again.
+    stale = Stale(plan, roots, width, flags, found, np.zeros(2, np.int64), signed(0) > 0)
     keys, users, first_rows, steps, labels, hits = scratch[0]
     wave = Wave(
         keys, users, first_rows, steps, labels, hits, Stage(*scratch[1]), Stage(*scratch[2])
@@ -106,7 +115,7 @@ def _mend(
     # A list that grows item by item moves a few times, into half as much room again each time.
     if new < 0 or lists.used[0] + 5 * new + 8 * len(entries) > len(lists.items):
         return count, work, False, 0, 0, 0
-    gains, losses = compare(lists, np.int64(1), entries, sizes, members, marks, gained, lost)
+    gains, losses = compare(lists, signed(1), entries, sizes, members, marks, gained, lost)
     _assign(lists, entries, sizes, members)
     added = _exchange(holding, lost[:losses], gained[0, :gains], gained[1, :gains])
     return count, work + new, True, new - old, added, gains
@@ -118,7 +127,7 @@ def _grow(
 ) -> tuple[Longs, int]:
     """Returns the entries' sizes and their sum, or -1 if they do not fit in `members`."""
     tasks = np.zeros((len(entries), TASK if stale.plan.depth else SHORT_TASK), np.int32)
-    zero, one = np.int64(0), np.int64(1)
+    zero, one = signed(0), signed(1)
     root_tasks(stale.roots, stale.width, entries, zero, one, tasks)
     sizes, heads = np.empty(len(entries), np.int64), np.empty((0, 3), np.uint32)
     cut, lengths = np.empty(0, np.bool_), np.zeros(5, np.int64)

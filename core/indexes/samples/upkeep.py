@@ -126,8 +126,10 @@ def _is_small(shard: Shard, change: Change) -> bool:
     """Whether a `Mender` can take the change."""
     if shard.count > 1 or shard.graph.activities or len(change.removed) or not change.users:
         return False
-    cuts = any(spec.cuts for spec in _pools(shard).by_spec)
-    return not cuts and len(change.users[0][0].users) <= MOST_USERS
+    for pool in _pools(shard).by_spec.values():
+        if pool.weighing:
+            return False
+    return len(change.users[0][0].users) <= MOST_USERS
 
 
 def _mend(shards: Shards, shard: Shard, change: Change) -> int:
