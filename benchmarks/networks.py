@@ -34,7 +34,7 @@ LOGS = {
 }
 
 CIAO_COLUMNS = "source=1,target=2"
-"""Ciao's header has its two names the wrong way round: column 1 is the one who is trusted."""
+"""Ciao's header seems to be the wrong way round. docs/studies.md has the evidence."""
 
 BEST_SPREADS = {"NetHEPT": 967, "Slashdot": 17_750, "Brightkite": 9_020, "Gowalla": 35_770}
 """The best spreads known for 50 seeds, under `ic` and `wc`."""
