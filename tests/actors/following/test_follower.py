@@ -227,6 +227,19 @@ def test_it_takes_on_the_leaders_number_of_samples(scene):
     assert json.loads(scene.copy.status())["samples_per_user"] == 16
 
 
+def test_samples_that_do_not_fit_are_tried_once_and_reported(scene):
+    scene.follow()
+    tried = []
+    with scene.copy._ledger.locked() as engine:
+        engine.resize = tried.append
+    with scene.leader._ledger.locked() as engine:
+        engine.resize(128)
+    until(lambda: "128 samples per user do not fit" in (scene.status.error or ""))
+    version = scene.leader.send([edge("a", "b")])
+    until(lambda: scene.copy.feed.reached(0, 0) == version)
+    assert tried == [128]
+
+
 def test_watches_are_copied_changed_and_deleted(scene):
     scene.leader.send(star("hub", 200))
     scene.follow()
