@@ -100,7 +100,8 @@ class Spill:
         parts: list[list[LazyArray]] = [[], [], []]
         for piece, ties in self._merged(state, progress):
             counts[piece.first : piece.last] = ties.sizes.reshape(-1, len(header.channels))
-            for part, column in zip(parts, (ties.sources, ties.weights, ties.times), strict=True):
+            columns: list[Array] = [ties.sources, ties.weights, ties.times]
+            for part, column in zip(parts, columns, strict=True):
                 part.append(out.put(column))
         if len(self._files) > 1:
             self._files.pop(0).close()
