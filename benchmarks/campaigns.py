@@ -5,7 +5,6 @@ Twitch's views stand in for prices. LastFM has none, so a user there costs 1 mor
 """
 
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from seedstream.core.model.attributes import Column
 from seedstream.core.model.dataset import Dataset
 from seedstream.core.model.settings import Settings
 from seedstream.streams.files import Inputs, load
-from tests.support.campaigns import ask, choosing_sets, covered, most_covered
+from tests.support.campaigns import ask, choosing_sets, covered, most_covered, relaxed_bound
 from tests.support.engines import engine_of
 
 from .judge import Judge
@@ -24,6 +23,8 @@ from .report import Table
 
 # Skewed values make cascades vary more.
 _RUNS, _RUNS_BY_VALUE = 4_000, 20_000
+# The solver stops once it has shown that the seeds reach this share of the optimum.
+_NEAR = 0.98
 CASES: dict[str, list[dict[str, Any]]] = {
     "twitch-de": [
         {"budget": 10_000, "cost": "views"},
@@ -64,7 +65,15 @@ def _numbers(dataset: Dataset, name: str) -> Floats:
 
 
 def run(data: Path) -> Iterator[Table]:
-    columns = ["Query", "Audience", "Seeds", "Cost", "Reported", "Judged", "Of the optimum"]
+    columns = [
+        "Query",
+        "Audience",
+        "Seeds",
+        "Cost",
+        "Reported",
+        "Judged",
+        "Of the optimum, at least",
+    ]
     for name, queries in CASES.items():
         table = Table(name, [*columns, "Guarantee", "Blind seeds", "Gain"])
         dataset = network(data, name)
@@ -77,19 +86,11 @@ def run(data: Path) -> Iterator[Table]:
             costs = _numbers(dataset, query["cost"]) if "cost" in query else np.ones(len(values))
             budget, k = query.get("budget", query.get("k")), query.get("k")
             sets, weights = choosing_sets(engine, **query)
-            reached = covered(sets, weights, [engine.directory.numbers[s] for s in answer.seeds])
-            program = partial(
-                most_covered,
-                sets,
-                weights,
-                costs,
-                budget,
-                k if "cost" in query else None,
-                leading=600 + 2 * len(answer.seeds),
-            )
-            # The linear program is far quicker, and where it is this near, nothing is left to show.
-            if reached < 0.99 * (best := program(whole=False)):
-                best = program()
+            seeds = [engine.directory.numbers[seed] for seed in answer.seeds]
+            reached, limits = covered(sets, weights, seeds), (costs, budget, k)
+            # The relaxation is far quicker, and lies above the integer program's optimum.
+            if reached < _NEAR * (best := relaxed_bound(sets, weights, *limits, seeds)):
+                best = most_covered(sets, weights, *limits, seeds=seeds, within=_NEAR)
             runs = _RUNS_BY_VALUE if "value" in query else _RUNS
             blind = [dataset.users[user] for user in _bought(ranking, costs, budget)[:k]]
             judged, without = (judge.worth(seeds, runs, values) for seeds in (answer.seeds, blind))

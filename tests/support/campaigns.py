@@ -1,6 +1,7 @@
 """Campaigns on small networks, and their best answers by brute force or an integer program."""
 
 import itertools
+import math
 
 import msgspec
 import numpy as np
@@ -64,36 +65,68 @@ def covered(matrix, weights, seeds):
     return float(weights @ (matrix[:, list(seeds)].sum(axis=1) > 0))
 
 
-def most_covered(matrix, weights, costs, budget, k=None, *, leading=None, whole=True):
+def most_covered(matrix, weights, costs, budget, k=None, *, seeds=(), within=1):
     """The most that seeds within the limits cover, by HiGHS; or, sooner, an upper bound on it.
 
-    Unless `whole`, parts of users may be taken. With `leading`, all but that many users are taken
-    to be as good for their price as the best of them, and to overlap with nobody.
+    A set counts once for each seed in it until a solution has exploited that, so every solve
+    gives an upper bound, and the last the optimum.
+    `seeds` are a first solution. Solving stops once they are known to reach the share `within`.
     """
-    limits = np.array([costs / budget] + [np.full(len(costs), 1 / (k or 1))] * bool(k))
-    prices = limits.sum(axis=0)
-    ratios = (weights @ matrix) * (costs <= budget) / prices
-    order = np.argsort(-ratios)[: np.count_nonzero(ratios)]
-    users, others = order[:leading], ratios[order[leading or len(order) :]].max(initial=0)
-    matrix = matrix[:, users].tocsr()
+    matrix = matrix.multiply(costs <= budget).tocsr()
+    matrix.eliminate_zeros()
     matrix.sort_indices()
-    sizes, merged = np.diff(matrix.indptr), {}
-    for row in np.flatnonzero(sizes > 1):
-        members = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
-        merged.setdefault(members.tobytes(), [row, 0.0])[1] += weights[row]
-    rows, shared = map(np.array, zip(*merged.values(), strict=True))
-    # The variables: each user, each set that several hold, and what is spent on the others.
-    rest = np.zeros(len(rows) + 1)
-    covering = sparse.hstack([-matrix[rows], sparse.eye_array(len(rows), len(rest))])
-    spending = [np.concatenate([limit[users], rest]) for limit in limits]
-    together = np.concatenate([prices[users], rest[1:], [1]])
-    result = optimize.milp(
-        -np.concatenate([(weights * (sizes == 1)) @ matrix, shared, [others]]),
-        constraints=[
-            optimize.LinearConstraint(covering, ub=0),
-            optimize.LinearConstraint([*spending, together], ub=[1] * len(limits) + [len(limits)]),
-        ],
-        integrality=np.concatenate([np.full(len(users), whole), rest]),
-        bounds=optimize.Bounds(0, np.append(np.ones(len(users) + len(rows)), len(limits))),
-    )
-    return -(result.mip_dual_bound if whole else result.fun)
+    totals, reached = weights @ matrix, covered(matrix, weights, seeds)
+    limits = np.array([costs / budget] + [np.full(len(costs), 1 / (k or 1))] * bool(k))
+    taken, capped, merged = np.isin(np.arange(len(costs)), seeds) * 1.0, False, {}
+    users = np.flatnonzero(totals)
+    best = math.inf
+    while best * within > reached:
+        over = (matrix @ taken > 1 + 1e-6) & ~np.asarray(capped)
+        if best < math.inf and not over.any():
+            break
+        capped = over | capped
+        for row in np.flatnonzero(over):
+            members = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
+            merged.setdefault(members.tobytes(), [row, 0.0])[1] += weights[row]
+        rows, shared = ([pair[side] for pair in merged.values()] for side in (0, 1))
+        # The variables: each user, and how often each capped set is counted beyond once.
+        excess = [matrix[np.array(rows, int)][:, users], -sparse.eye_array(len(rows))]
+        spending = np.pad(limits[:, users], [(0, 0), (0, len(rows))])
+        result = optimize.milp(
+            np.concatenate([-totals[users], shared]),
+            constraints=optimize.LinearConstraint(
+                sparse.vstack([sparse.hstack(excess), sparse.csr_array(spending)]), ub=1
+            ),
+            integrality=np.pad(np.ones(len(users)), (0, len(rows))),
+            bounds=optimize.Bounds(0, np.append(np.ones(len(users)), np.full(len(rows), np.inf))),
+        )
+        best, taken[:] = -result.mip_dual_bound, 0
+        taken[users] = result.x[: len(users)]
+    return best
+
+
+def relaxed_bound(matrix, weights, costs, budget, k, seeds, rounds=100):
+    """An upper bound on `most_covered` by Lagrangian relaxation, for where HiGHS takes minutes."""
+    users, reached = np.flatnonzero(costs <= budget), covered(matrix, weights, seeds)
+    y = weights * np.clip(1 - matrix[:, list(seeds)].sum(axis=1) / 2, 0, 1)
+    matrix, best, slope, size = matrix[:, users], math.inf, 0, 1.0
+
+    def knapsack(sums, seat):
+        prices = (costs[users] / budget + seat / (k or 1)) / (1 + seat)
+        order, taken = np.argsort(-sums / prices), np.empty(len(users))
+        taken[order] = np.clip((1 - np.cumsum(prices[order])) / prices[order] + 1, 0, 1)
+        return taken
+
+    for _ in range(rounds):
+        sums = y @ matrix
+        seats = 2.0 ** np.arange(-3, 5, 0.5) if k and np.ptp(costs) else [0]
+        taken = min((knapsack(sums, seat) for seat in seats), key=sums.dot)
+        bound = (weights - y).sum() + sums @ taken
+        size *= 1 if bound < best else 0.9
+        best, slope = min(best, bound), matrix @ taken - 1 + 0.7 * slope
+        slope[((y <= 0) & (slope > 0)) | ((y >= weights) & (slope < 0))] = 0
+        if best <= 1.001 * reached or not slope.any():
+            break
+        step = size * (bound - reached) / (weights @ slope**2)
+        y = np.clip(y - step * weights * slope, 0, weights)
+    return best

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.campaigns import CASES, network, worth
 from benchmarks.judge import Judge
 from benchmarks.networks import COVER_CASES, real_network
-from tests.support.campaigns import ask, choosing_sets, covered, most_covered
+from tests.support.campaigns import ask, choosing_sets, covered, relaxed_bound
 from tests.support.engines import engine_of
 
 
@@ -20,7 +20,7 @@ def test_a_budget_is_kept_and_well_spent(data, name, case):
     judged = Judge(dataset).worth(answer.seeds, 3000, worth(dataset, query))
     assert answer.spread == pytest.approx(judged, rel=0.02)
     sets, weights = choosing_sets(engine, **query)
-    best = most_covered(sets, weights, costs, query["budget"], leading=1000, whole=False)
+    best = relaxed_bound(sets, weights, costs, query["budget"], None, seeds)
     assert covered(sets, weights, seeds) >= 0.98 * best
 
 
