@@ -23,7 +23,7 @@ from .report import Table
 
 # Skewed values make cascades vary more.
 _RUNS, _RUNS_BY_VALUE = 4_000, 20_000
-# The solver stops once it has shown that the seeds reach this share of the optimum.
+# The integer program is solved only if its relaxation does not show this share of the optimum.
 _NEAR = 0.98
 CASES: dict[str, list[dict[str, Any]]] = {
     "twitch-de": [
@@ -90,7 +90,7 @@ def run(data: Path) -> Iterator[Table]:
             reached, limits = covered(sets, weights, seeds), (costs, budget, k)
             # The relaxation is far quicker, and lies above the integer program's optimum.
             if reached < _NEAR * (best := relaxed_bound(sets, weights, *limits, seeds)):
-                best = most_covered(sets, weights, *limits, seeds=seeds, within=_NEAR)
+                best = most_covered(sets, weights, *limits)
             runs = _RUNS_BY_VALUE if "value" in query else _RUNS
             blind = [dataset.users[user] for user in _bought(ranking, costs, budget)[:k]]
             judged, without = (judge.worth(seeds, runs, values) for seeds in (answer.seeds, blind))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base.arrays import Array, Bools, Floats, Ints
 from ..base.errors import InputError
 from ..graph.directory import Directory
 from ..model.attributes import Column
@@ -71,6 +71,7 @@ def amounts(directory: Directory, name: str, users: Bools | Ints, field: str) ->
     numbers, codes = column.parts(count)
     if not len(numbers):
         raise InputError(f"must be numbers, but {name!r} holds {_described(column, count)}", field)
+    wrong: Array
     if users.dtype == np.bool_:
         suspects = (numbers < 0) | (codes >= 0) if len(codes) else numbers < 0
         wrong = np.flatnonzero(users & suspects)

@@ -65,44 +65,31 @@ def covered(matrix, weights, seeds):
     return float(weights @ (matrix[:, list(seeds)].sum(axis=1) > 0))
 
 
-def most_covered(matrix, weights, costs, budget, k=None, *, seeds=(), within=1):
-    """The most that seeds within the limits cover, by HiGHS; or, sooner, an upper bound on it.
-
-    A set counts once for each seed in it until a solution has exploited that, so every solve
-    gives an upper bound, and the last the optimum.
-    `seeds` are a first solution. Solving stops once they are known to reach the share `within`.
-    """
-    matrix = matrix.multiply(costs <= budget).tocsr()
-    matrix.eliminate_zeros()
+def most_covered(matrix, weights, costs, budget, k=None):
+    """The most that seeds within the limits cover, by HiGHS."""
+    users = np.flatnonzero(costs <= budget)
+    matrix = matrix[:, users].tocsr()
     matrix.sort_indices()
-    totals, reached = weights @ matrix, covered(matrix, weights, seeds)
-    limits = np.array([costs / budget] + [np.full(len(costs), 1 / (k or 1))] * bool(k))
-    taken, capped, merged = np.isin(np.arange(len(costs)), seeds) * 1.0, False, {}
-    users = np.flatnonzero(totals)
-    best = math.inf
-    while best * within > reached:
-        over = (matrix @ taken > 1 + 1e-6) & ~np.asarray(capped)
-        if best < math.inf and not over.any():
-            break
-        capped = over | capped
-        for row in np.flatnonzero(over):
-            members = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
-            merged.setdefault(members.tobytes(), [row, 0.0])[1] += weights[row]
-        rows, shared = ([pair[side] for pair in merged.values()] for side in (0, 1))
-        # The variables: each user, and how often each capped set is counted beyond once.
-        excess = [matrix[np.array(rows, int)][:, users], -sparse.eye_array(len(rows))]
-        spending = np.pad(limits[:, users], [(0, 0), (0, len(rows))])
-        result = optimize.milp(
-            np.concatenate([-totals[users], shared]),
-            constraints=optimize.LinearConstraint(
-                sparse.vstack([sparse.hstack(excess), sparse.csr_array(spending)]), ub=1
-            ),
-            integrality=np.pad(np.ones(len(users)), (0, len(rows))),
-            bounds=optimize.Bounds(0, np.append(np.ones(len(users)), np.full(len(rows), np.inf))),
-        )
-        best, taken[:] = -result.mip_dual_bound, 0
-        taken[users] = result.x[: len(users)]
-    return best
+    merged = {}
+    for row, weight in enumerate(weights):
+        members = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
+        if len(members):
+            merged.setdefault(members.tobytes(), [row, 0.0])[1] += weight
+    rows, weights = map(np.array, zip(*merged.values(), strict=True))
+    limits = [(costs[users] / max(budget, 1e-300), 1)] + [(np.ones(len(users)), k)] * bool(k)
+    nothing = np.zeros(len(rows))
+    covering = sparse.hstack([-matrix[rows], sparse.eye_array(len(rows))])
+    result = optimize.milp(
+        -np.concatenate([np.zeros(len(users)), weights]),
+        constraints=[
+            optimize.LinearConstraint(covering, ub=0),
+            *(optimize.LinearConstraint(np.concatenate([a, nothing]), ub=b) for a, b in limits),
+        ],
+        integrality=np.concatenate([np.ones(len(users)), nothing]),
+        bounds=optimize.Bounds(0, 1),
+        options={"mip_rel_gap": 1e-4},
+    )
+    return -result.mip_dual_bound
 
 
 def relaxed_bound(matrix, weights, costs, budget, k, seeds, rounds=100):

@@ -47,9 +47,7 @@ def test_the_bound_lies_just_above_the_optimum_and_the_choice_just_below(seed, m
         found = Candidates(live.choosing(), Problem(live.present, allowed, nobody, silent, costs))
         run = best_within(found, budget, k or 350) if budget else Run(found).advance(k)
         reached = covered(matrix, weights, found.users[run.chosen])
-        best = most_covered(
-            matrix, weights, prices, budget or 1e9, k, seeds=found.users[run.chosen]
-        )
+        best = most_covered(matrix, weights, prices, budget or 1e9, k)
         loose, tight = (
             most_within(run, budget, k or 350, rounds) * reached / run.covered
             for rounds in (0, 100)
