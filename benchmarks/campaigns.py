@@ -21,18 +21,15 @@ from tests.support.engines import engine_of
 from .judge import Judge
 from .report import Table
 
-# Skewed values make cascades vary more.
-_RUNS, _RUNS_BY_VALUE = 4_000, 20_000
+_RUNS = 4_000
 # The integer program is solved only if its relaxation does not show this share of the optimum.
 _NEAR = 0.98
 CASES: dict[str, list[dict[str, Any]]] = {
     "twitch-de": [
         {"budget": 10_000, "cost": "views"},
         {"budget": 100_000, "cost": "views"},
-        {"budget": 1_000_000, "cost": "views"},
         {"budget": 100_000, "cost": "views", "audience": {"where": {"mature": 1}}},
         {"budget": 1_000_000, "k": 20, "cost": "views"},
-        {"budget": 100_000, "cost": "views", "value": "views"},
     ],
     "lastfm-asia": [
         {"k": 20, "audience": {"where": {"country": 17}}},
@@ -54,7 +51,7 @@ def network(data: Path, name: str) -> Dataset:
 
 def worth(dataset: Dataset, query: dict[str, Any]) -> Floats:
     """What each user counts for, worked out without the engine."""
-    values = _numbers(dataset, query["value"]) if "value" in query else np.ones(len(dataset.users))
+    values = np.ones(len(dataset.users))
     for name, wanted in query.get("audience", {}).get("where", {}).items():
         values = values * (_numbers(dataset, name) == wanted)
     return values
@@ -91,9 +88,8 @@ def run(data: Path) -> Iterator[Table]:
             # The relaxation is far quicker, and lies above the integer program's optimum.
             if reached < _NEAR * (best := relaxed_bound(sets, weights, *limits, seeds)):
                 best = most_covered(sets, weights, *limits)
-            runs = _RUNS_BY_VALUE if "value" in query else _RUNS
             blind = [dataset.users[user] for user in _bought(ranking, costs, budget)[:k]]
-            judged, without = (judge.worth(seeds, runs, values) for seeds in (answer.seeds, blind))
+            judged, without = (judge.worth(seeds, _RUNS, values) for seeds in (answer.seeds, blind))
             table.add(
                 *(_described(query), answer.audience, len(answer.seeds), answer.cost or ""),
                 *(answer.spread, judged, f"{reached / best:.1%}", answer.guarantee),
