@@ -30,7 +30,10 @@ class _Polars:
         return getattr(importlib.import_module("polars"), name)
 
     def _check(self) -> None:
-        is_child = os.getpid() != _IMPORTED_IN or multiprocessing.parent_process() is not None
+        is_child = os.getpid() != _IMPORTED_IN or (
+            multiprocessing.parent_process() is not None
+            and multiprocessing.get_start_method(allow_none=True) != "spawn"
+        )
         if self._works_in is not None:
             self._is_lost = True
         elif is_child and "polars" in sys.modules and not self._is_lost:

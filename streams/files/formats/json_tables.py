@@ -16,6 +16,7 @@ from ..base.lazy import pl
 from ..base.reading import Reading, printable
 from ..base.schemas import Schema
 from ..base.table import LINE, Table, text_chunk
+from ..base.titles import spellings
 from ..bytes.decoding import text_blocks, whole_text
 from ..bytes.opening import Stream
 from ..text.headers import names_columns
@@ -85,10 +86,13 @@ def read_json(stream: Stream, start: str, schema: Schema, reading: Reading) -> T
     records = chain(opening, records)
     if len(opening) == 1 and start[0] == "{":
         data = opening[0][1]
-        if (rows := _from_columns(data, schema)) is not None:
+        rows = _from_columns(data, schema)
+        if rows is None and not _is_record(data, schema):
+            if schema.is_edges and (graph := read_graph_object(stream.name, data, reading)):
+                return graph
+            rows = _by_user(data, schema)
+        if rows is not None:
             unit, records = "record", enumerate(rows, 1)
-        elif len(schema.required) == 2 and (graph := read_graph_object(stream.name, data, reading)):
-            return graph
     # A field may first appear on the last line, so the columns are known only at the end.
     fields: dict[str | int, None] = {}
     chunks = []
@@ -116,6 +120,24 @@ def read_json(stream: Stream, start: str, schema: Schema, reading: Reading) -> T
     return Table(stream.name, "JSON", header, whole.iter_slices(64 * _CHUNK_ROWS), unit)
 
 
+def _is_record(data: dict[str, Any], schema: Schema) -> bool:
+    """Whether an object has a usual name for each required column among its keys."""
+    names = {name for key in islice(data, _MOST_FIELDS) for name in spellings(key)}
+    return all(not names.isdisjoint(schema.usual(role)) for role in schema.required)
+
+
+def _by_user(data: dict[str, Any], schema: Schema) -> list[Any] | None:
+    """The records of {"ann": {"price": 3}}, or of {"ann": ["chess", "go"]} for two columns."""
+    if schema.required[0] != "user" or not data:
+        return None
+    if all(isinstance(value, dict) for value in data.values()):
+        return [{"user": user, **values} for user, values in data.items()]
+    if len(schema.required) == 2 and all(isinstance(value, list) for value in data.values()):
+        role = schema.required[1]
+        return [{"user": user, role: item} for user, items in data.items() for item in items]
+    return None
+
+
 def _from_columns(data: dict[str, Any], schema: Schema) -> list[Any] | None:
     """The records of a table that is held column by column, or under one key, as pandas may."""
     if isinstance(names := data.get("columns"), list) and isinstance(data.get("data"), list):
@@ -129,6 +151,7 @@ def _from_columns(data: dict[str, Any], schema: Schema) -> list[Any] | None:
             {"graph", "elements", "edges", "links"}
         )
         return columns[0] if is_wrapped and isinstance(next(iter(data.values())), list) else None
-    if not names_columns([*data], schema):
+    lists_keys = any(isinstance(cell, str) and cell in data for each in columns for cell in each)
+    if not names_columns([*data], schema) or (lists_keys and not _is_record(data, schema)):
         return None
     return [dict(zip(data, row, strict=True)) for row in zip(*columns, strict=True)]

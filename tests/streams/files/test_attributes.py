@@ -76,6 +76,11 @@ def test_typed_titles_repeats_and_a_chosen_column(write):
     assert "repeats a user in 1 row" in warned(loaded)
 
 
+def test_a_json_object_by_user(write):
+    loaded = load_files(users=write('{"ann": {"price": 3}, "bo": {"price": 4.5}}'))
+    assert attributes(loaded.dataset) == {"ann": {"price": 3}, "bo": {"price": 4.5}}
+
+
 def test_values_that_a_filter_would_tell_apart_are_pointed_out(write):
     loaded = load_files(users=write("user,country\nann,DE\nbo,AT\ncy,de\n"))
     assert "such as 'DE', 'de'" in warned(loaded)

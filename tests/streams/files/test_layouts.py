@@ -228,6 +228,28 @@ def test_weights_under_other_names(edges, top, row, kind, rows):
     assert edges(text, settings=Settings(probability="given")) == weights
 
 
+@pytest.mark.parametrize(
+    ("text", "pairs"),
+    [
+        ('{"u": ["v"], "v": ["u"]}', ["uv", "vu"]),
+        ('{"source": "a", "target": ["b", "c"]}', ["ab", "ac"]),
+        ('{"source": "a", "target": "b", "links": ["c"]}', ["ab"]),
+        ('{"rows": [{"source": "a", "target": "b"}]}', ["ab"]),
+    ],
+)
+def test_one_json_object(edges, text, pairs):
+    assert list(edges(text)) == list(map(tuple, pairs))
+
+
+@SIZES
+def test_a_column_of_friends_may_be_named(edges, rows):
+    pairs = sample_edges(rows, "names")
+    text = FORMS["names"]["friends among others"](pairs)
+    assert sorted(edges(text, edge_columns="source=user_id,target=friends")) == sorted(pairs)
+    turned = edges(text, edge_columns="source=friends,target=user_id")
+    assert sorted(pair[::-1] for pair in turned) == sorted(pairs)
+
+
 def test_a_matrix_of_500_users_keeps_its_weights(edges):
     weights = {
         (f"u{at}", f"u{at * 7 % 499 + 1}"): at / 4 for at in range(1, 500) if at * 7 % 499 + 1 != at
@@ -298,6 +320,7 @@ def test_other_tables_have_layouts_too(write, rows):
         lines(pairs, top="user_id:token,item_id:token\n"),
         numbered(",0,1\n")(pairs),
         listed("|".join, ",", "user,groups\n")(pairs),
+        json.dumps(neighbours(pairs)),
     ):
         assert sorted(members_of(load_files(activities=write(text)).dataset)) == sorted(pairs)
     places = {f"u{at}": (40.5, at / 8) for at in range(rows)}
