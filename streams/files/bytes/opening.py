@@ -45,6 +45,8 @@ class Stream:
     head: bytes
     workbook: zipfile.ZipFile | None = None
     sheet: str | None = None
+    path: Path | None = None
+    """The file on disk, if it is a regular one that needs no unpacking."""
 
     def whole(self) -> bytes:
         """All the bytes, for formats that cannot be read in parts."""
@@ -101,13 +103,16 @@ def open_stream(file: File, reading: Reading) -> Iterator[Stream]:
     try:
         with ExitStack() as stack:
             if file == "-":
-                source, part, size = sys.stdin.buffer, None, 0
+                source, path, part, size = sys.stdin.buffer, None, None, 0
             else:
                 path, part = _locate(Path(file).expanduser(), name)
                 source, size = stack.enter_context(path.open("rb")), path.stat().st_size
             stage = f"reading {name}"
             packed = _Metered(source, lambda done: reading.progress(stage, done, size))
-            yield _unpack(name, packed, part, stack)
+            stream = _unpack(name, packed, part, stack)
+            if stream.head is packed.head and path is not None and path.is_file():
+                stream.path = path
+            yield stream
     except _DAMAGE as error:
         raise InputError(f"{name}: is damaged or cut short: {printable(error)}") from None
     except OSError as error:

@@ -17,10 +17,12 @@ _CHUNK_ROWS = 2**20
 
 
 def read_parquet(stream: Stream) -> Table:
-    data = stream.data.read()
+    path = stream.path
+    data = stream.data.read() if path is None else b""
 
     def scan() -> pl.LazyFrame:
-        return pl.scan_parquet(io.BytesIO(data))
+        source = io.BytesIO(data) if path is None else path.absolute()
+        return pl.scan_parquet(source, glob=False, hive_partitioning=False)
 
     def chunks(count: int) -> Iterator[pl.DataFrame]:
         for start in range(0, count, _CHUNK_ROWS):
@@ -28,7 +30,9 @@ def read_parquet(stream: Stream) -> Table:
 
     names = _collect(stream, scan().head(0)).columns
     count = _collect(stream, scan().select(pl.len())).item()
-    check_expansion(stream.name, len(data), count * len(names))
+    check_expansion(
+        stream.name, len(data) if path is None else path.stat().st_size, count * len(names)
+    )
     return Table(stream.name, "Parquet", _header(names), chunks(count), unit="row")
 
 
