@@ -22,6 +22,18 @@ export function tell(target, text) {
   if (target.textContent !== (text ?? "")) target.textContent = text;
 }
 
+/** Give a select these [value, text] choices. What is chosen stays, even if it is not among them. */
+export function offer(select, choices, chosen = select.value) {
+  const known = !chosen || choices.some(([value]) => value === chosen);
+  const all = known ? choices : [...choices, [chosen, chosen]];
+  const listed = JSON.stringify(all);
+  if (select.dataset.choices !== listed) {
+    select.dataset.choices = listed;
+    select.replaceChildren(...all.map(([value, text]) => new Option(text, value)));
+  }
+  select.value = chosen || (all[0]?.[0] ?? "");
+}
+
 const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const TENTHS = new Intl.NumberFormat("en", { maximumFractionDigits: 1 });
 

@@ -11,6 +11,14 @@ const RAMP = [
   [28, 150, 240, 220, 255],
   [255, 245, 255, 250, 255],
 ];
+// While the reached users are shaded, everyone else fades.
+const FADED = RAMP.map(([count, , , , opacity]) => [count, 80, 100, 130, opacity * 0.45]);
+// From a chance of 1% or less to certainty, by its logarithm.
+const REACHED = [
+  [0, 84, 60, 150, 200],
+  [128, 205, 80, 200, 255],
+  [255, 255, 215, 235, 255],
+];
 // A dot is a square of pixels, whose rim counts for less so that it looks round.
 const STAMPS = [
   [4],
@@ -20,18 +28,18 @@ const STAMPS = [
   [0, 4, 7, 4, 0, 4, 9, 9, 9, 4, 7, 9, 9, 9, 7, 4, 9, 9, 9, 4, 0, 4, 7, 4, 0],
 ].map((weights) => Uint8Array.from(weights));
 
-function palette() {
+function palette(ramp) {
   const bytes = new Uint8ClampedArray(256 * 4);
   for (let count = 1; count < 256; count++) {
-    const above = RAMP.findIndex(([from]) => from >= count);
-    const [[from, ...low], [to, ...high]] = [RAMP[above - 1], RAMP[above]];
+    const above = ramp.findIndex(([from]) => from >= count);
+    const [[from, ...low], [to, ...high]] = [ramp[above - 1], ramp[above]];
     const part = (count - from) / (to - from);
     bytes.set(low.map((value, channel) => value + (high[channel] - value) * part), count * 4);
   }
   return new Uint32Array(bytes.buffer);
 }
 
-const COLOURS = palette();
+const [BRIGHT, DIM, SHADES] = [RAMP, FADED, REACHED].map(palette);
 
 export class Dots {
   xs = new Float64Array();
@@ -39,6 +47,7 @@ export class Dots {
   #context;
   #image;
   #counts;
+  #reached = null;
 
   constructor(canvas) {
     this.#context = canvas.getContext("2d");
@@ -51,6 +60,13 @@ export class Dots {
       this.xs[user] = worldX(places[2 * user]);
       this.ys[user] = worldY(places[2 * user + 1]);
     }
+  }
+
+  /** Shade these users, who come likeliest first, or with null nobody. */
+  setReached(users) {
+    const shade = (chance) => SHADES[Math.max(Math.round(255 + 127.5 * Math.log10(chance)), 1)];
+    const placed = users?.filter(({ place }) => place).reverse();
+    this.#reached = placed?.map(({ place: [lat, lon], chance }) => [worldX(lon), worldY(lat), shade(chance)]);
   }
 
   draw(view) {
@@ -67,17 +83,28 @@ export class Dots {
     const side = this.#dotSide(view, width * height);
     const stamp = STAMPS[side - 1];
     const [right, bottom] = [width - side, height - side];
-    for (let user = 0; user < xs.length; user++) {
-      const east = xs[user] - middleX;
+    const colours = this.#reached ? DIM : BRIGHT;
+    const cornerOf = (x, y) => {
+      const east = x - middleX;
       const left = (right + 1) / 2 + (east - Math.round(east)) * scale;
-      const top = (bottom + 1) / 2 + (ys[user] - middleY) * scale;
-      if (!(left >= 0 && left <= right && top >= 0 && top <= bottom)) continue;
-      const corner = (top | 0) * width + (left | 0);
+      const top = (bottom + 1) / 2 + (y - middleY) * scale;
+      const inSight = left >= 0 && left <= right && top >= 0 && top <= bottom;
+      return inSight ? (top | 0) * width + (left | 0) : -1;
+    };
+    for (let user = 0; user < xs.length; user++) {
+      const corner = cornerOf(xs[user], ys[user]);
+      if (corner < 0) continue;
       for (let row = 0, cell = 0; row < side; row++) {
         for (let at = corner + row * width, end = at + side; at < end; at++) {
           counts[at] += stamp[cell++];
-          pixels[at] = COLOURS[counts[at]];
+          pixels[at] = colours[counts[at]];
         }
+      }
+    }
+    for (const [x, y, shade] of this.#reached ?? []) {
+      const corner = cornerOf(x, y);
+      for (let cell = 0; corner >= 0 && cell < stamp.length; cell++) {
+        if (stamp[cell]) pixels[corner + Math.floor(cell / side) * width + (cell % side)] = shade;
       }
     }
     this.#context.putImageData(this.#image, 0, 0);

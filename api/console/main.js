@@ -5,6 +5,7 @@ import { Curve } from "./curve.js";
 import { $, counted, pause } from "./dom.js";
 import { UserMap } from "./map.js";
 import { Question } from "./question.js";
+import { Reach } from "./reach.js";
 import * as service from "./service.js";
 import { StatusBar } from "./status.js";
 import { Watches } from "./watches.js";
@@ -16,11 +17,13 @@ const REST_FACTOR = 20;
 const statusBar = new StatusBar();
 const map = new UserMap({ onRegion: (region) => question.setRegion(region), onPoint: light });
 const curve = new Curve(light);
-const panel = new AnswerPanel({ onPoint: light, onPlace: (place) => map.centre(place) });
+const reach = new Reach((users) => map.setReached(users));
 const question = new Question(() => {
   watches.leave();
   ask(true);
 });
+const { conditions } = question;
+const panel = new AnswerPanel({ onPoint: light, onPlace: (place) => map.centre(place), conditions });
 const watches = new Watches({
   question: () => question.value,
   onFollow(watch) {
@@ -41,12 +44,13 @@ function light(index) {
 
 function show({ answer = null, problem = null, origin = "", joined = new Set() }) {
   $("answer").setAttribute("aria-busy", false);
-  const content = JSON.stringify([answer, problem, origin, [...joined]]);
+  const content = JSON.stringify([answer, problem, origin, [...joined], conditions.fields.include]);
   if (content === shown) return;
   shown = content;
   panel.show({ answer, problem, origin, joined });
   map.setAnswer(answer, joined);
   curve.setAnswer(answer);
+  reach.setAnswer(answer, question.value.query);
 }
 
 /** Ask the form's question, and tell whether that settled it. A newer one takes its place. */
@@ -110,6 +114,7 @@ async function poll() {
   try {
     const status = await service.status();
     statusBar.show(status);
+    for (const part of [question, reach]) part.setAttributes(status.attributes);
     refreshPlaces(status.version);
     refreshAnswer(status.version);
     await watches.refresh();

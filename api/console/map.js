@@ -50,6 +50,11 @@ export class UserMap {
     this.#move(() => this.#dots.setPlaces(places));
   }
 
+  setReached(users) {
+    $("reach-key").hidden = !users;
+    this.#move(() => this.#dots.setReached(users));
+  }
+
   setRegion(region) {
     this.#outline = rings(region);
     this.#redraw();

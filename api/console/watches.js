@@ -10,6 +10,8 @@ const REASONS = {
   seed_removed: "A seed was removed",
   target_missed: "The target was no longer met",
   better_set: "A better set was found",
+  over_budget: "The seeds no longer fit the budget",
+  seed_ineligible: "A seed is no longer allowed",
   blocked: "It cannot be answered now",
   resumed: "It can be answered again",
 };

@@ -1,8 +1,11 @@
+import csv
+
 import pytest
 from playwright.sync_api import expect
 
 from seedstream.api import Client
-from tests.support.service import Service
+from seedstream.streams.files import read_ids
+from tests.support.service import Service, until
 
 MARKUP = '<img src=x onerror="alert(1)"><b>hub</b>'
 # Two towns either side of the antimeridian. Each hub certainly reaches its own leaves.
@@ -144,3 +147,111 @@ def test_without_locations_the_curve_takes_the_maps_place(page, client):
     client.apply(moves)
     expect(page.locator("#map")).to_be_visible()
     expect(page.locator("#no-places")).to_be_hidden()
+
+
+@pytest.fixture
+def priced(client):
+    """Hubs cost 50, 20, 10 and 10, and leaves 100. A hub's leaves are a town, and spend alike."""
+
+    def attributes():
+        for number, (hub, (leaves, _)) in enumerate(HUBS.items()):
+            yield hub, {"price": (50, 20, 10, 10)[number], "spend": 0}
+            own = {"price": 100, "spend": 10**number, "town": f"<b>{number}</b>"}
+            yield from ((f"leaf-{number}-{leaf}", own) for leaf in range(leaves))
+
+    client.apply({"op": "set_user", "user": u, "attributes": own} for u, own in attributes())
+
+
+def test_a_budget_a_value_and_a_filter_shape_the_answer_and_a_watch(priced, page, client):
+    log_in(page)
+    expect(page.locator("#facts")).to_contain_text("assumed by a rule")
+    page.get_by_label("Budget").fill("45")
+    expect(page.locator("#seeds bdi")).to_have_count(3)
+    expect(page.locator("#spread")).to_have_text("20")
+    expect(page.locator("#facts div", has_text="Cost")).to_contain_text("40")
+    page.get_by_label("Budget").fill("10")
+    expect_seeds(page, "east-1")
+    page.select_option("#value", "spend")
+    expect_seeds(page, "east-2")
+    expect(page.locator("#spread")).to_have_text("3,000")
+
+    page.select_option("#filter-name", "spend")
+    page.fill("#filter-value", "..100")
+    page.keyboard.press("Enter")
+    expect_seeds(page, "east-1")
+    page.get_by_label("Name of the watch").fill("cheap")
+    page.keyboard.press("Enter")
+    expect(page.locator("#changes li")).to_have_count(1)
+    asked = client.watch("cheap").seeds
+    assert (asked.budget, asked.k, asked.audience.where["spend"].max) == (10, None, 100)
+
+    page.reload()
+    page.locator(".watch-list .open").click()
+    expect(page.locator("#budget")).to_have_value("10")
+    page.get_by_role("button", name="spend: ..100").click()
+    expect_seeds(page, "east-2")
+    page.select_option("#filter-name", "town")
+    page.fill("#filter-value", "nowhere")
+    page.keyboard.press("Enter")
+    expect(page.locator("#problem")).to_contain_text("audience")
+
+
+def test_seeds_are_pinned_and_banned(page):
+    def click(user, action):
+        row = page.locator("#seeds li", has_text=user)
+        row.hover()
+        row.get_by_role("button", name=action, exact=True).click()
+
+    log_in(page)
+    page.fill("#k", "3")
+    click("east-1", "Pin")
+    page.fill("#k", "2")
+    expect_seeds(page, "east-1", MARKUP)
+    click(MARKUP, "Ban")
+    expect_seeds(page, "east-1", "west-2")
+    click("east-1", "Unpin")
+    expect_seeds(page, "west-2", "east-1")
+    page.locator("#conditions .left").click()
+    expect_seeds(page, MARKUP, "west-2")
+    assert page.locator("main img, main b").count() == 0
+
+
+# The columns, as shares of the width, of the pixels that have the shade of a certain reach.
+SHADED = """() => {
+  const { data } = dots.getContext("2d").getImageData(0, 0, dots.width, dots.height);
+  const certain = (at) => data[at] === 255 && data[at + 1] === 215;
+  const pixels = Array.from({ length: data.length / 4 }, (_, at) => at);
+  return pixels.filter((at) => certain(4 * at)).map((at) => (at % dots.width) / dots.width);
+}"""
+
+
+def test_the_reached_are_shaded_listed_and_split(priced, page):
+    log_in(page)
+    page.fill("#k", "1")
+    expect_seeds(page, MARKUP)
+    assert page.evaluate(SHADED) == []
+    page.get_by_label("Show who is reached").check()
+    expect(page.locator("#reached li")).to_have_count(12)
+    assert max(until(lambda: page.evaluate(SHADED))) < 0.25
+    page.select_option("#by", "town")
+    expect(page.locator("#reached li").first).to_have_text("<b>0</b>12 of 12")
+    page.get_by_label("Show who is reached").uncheck()
+    until(lambda: not page.evaluate(SHADED))
+
+
+def test_the_answer_downloads_as_csv_that_runs_no_formula_and_loads_again(page, client):
+    formula = '=1+"2", é'
+    client.apply({"op": "add_edge", "source": formula, "target": f"fan-{n}"} for n in range(20))
+    try:
+        log_in(page)
+        page.fill("#k", "2")
+        expect_seeds(page, formula, MARKUP)
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Download CSV").click()
+    finally:
+        gone = [formula, *(f"fan-{n}" for n in range(20))]
+        client.apply({"op": "remove_user", "user": user} for user in gone)
+    file = download.value.path()
+    rows = list(csv.DictReader(file.read_text("utf-8-sig").splitlines()))
+    assert [(row["user"], row["spread"]) for row in rows] == [(f"'{formula}", "21"), (MARKUP, "34")]
+    assert read_ids(file).items == [formula, MARKUP]
