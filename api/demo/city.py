@@ -106,7 +106,7 @@ class City:
         """Prices rise with the number of followers, but some people are bargains."""
         random, count = np.random.default_rng([self.seed, 1]), len(self.users)
         followers = np.bincount(self._sources, minlength=count)
-        prices = 5 * np.ceil((4 + 0.5 * followers**0.9) * random.lognormal(0, 0.45, count))
+        prices = 5 * np.ceil((12 + 0.5 * followers**0.9) * random.lognormal(0, 0.3, count))
         districts = [district.name for district in DISTRICTS]
         return Attributes(
             {

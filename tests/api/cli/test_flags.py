@@ -50,7 +50,7 @@ def test_no_flag_takes_a_secret_itself():
 
 
 def test_the_help_gives_the_true_defaults():
-    defaults = Settings(), ServeOptions(), CoverQuery(target=1)
+    defaults = Settings(), ServeOptions(), CoverQuery(target=1), KafkaSettings("127.0.0.1:1")
     stated = {
         p.name: found[1]
         for p in (*COMMANDS["cover"].params, *COMMANDS["serve"].params)
