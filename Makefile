@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --constraint constraints.txt --editable
+# A file's tests share their service or broker, so they stay in one process.
+PYTEST := $(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile
 # Mypy finds the packages through a link named after the distribution.
 MYPY_ROOT := .cache/mypy-root
 
@@ -10,12 +12,12 @@ MYPY_ROOT := .cache/mypy-root
 demo: install
 	$(BIN)/seedstream demo $(ARGS)
 
-# The tests that need no broker, browser or Ray.
+# The tests that need no broker, browser, Ray or outside data.
 quick: install-dev
-	$(BIN)/pytest -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
 
 test: install-dev
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 
 lint: install-dev
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from tests.support.broker import broker, own_broker  # noqa: F401
 
 DATA = Path(os.environ.get("SEEDSTREAM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+SLOW_FIXTURES = {"broker", "own_broker", "browser", "service", "data"}
 
 settings.register_profile(
     "seeded",
@@ -33,6 +34,13 @@ def local(tmp_path):
 
     with Local(tmp_path / "data") as coordinator:
         yield coordinator
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker("slow")
 
 
 @pytest.hookimpl(wrapper=True)

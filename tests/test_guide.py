@@ -9,6 +9,8 @@ import sysconfig
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
+
 from tests.support.service import Service
 
 ROOT = Path(__file__).parents[1]
@@ -33,6 +35,7 @@ def output_of(language, code):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_guide_leads_from_files_to_a_watch_that_reseeds(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     url, said = None, []

@@ -101,6 +101,7 @@ def test_ray_knows_every_variable_that_we_set(ray_variables):
     assert [name for name in ray_variables if name.encode() not in known] == []
 
 
+@pytest.mark.slow
 def test_each_setting_changes_what_ray_does(ray_variables, tmp_path):
     def facts(variables):
         own = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}

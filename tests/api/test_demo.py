@@ -4,6 +4,7 @@ import subprocess
 
 import numpy as np
 import polars as pl
+import pytest
 
 from seedstream.api.demo.city import City
 from seedstream.core.model.events import Move
@@ -24,6 +25,7 @@ def test_the_city_is_a_repeatable_network():
             assert city.gone.isdisjoint(named)
 
 
+@pytest.mark.slow
 def test_the_demo_shows_answers_move_and_ends():
     done = subprocess.run(
         command("demo", "--seconds", 1), capture_output=True, text=True, timeout=600, check=False

@@ -41,6 +41,7 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_an_installed_copy_runs_seeds_and_serve(package, tmp_path):
     source, home = tmp_path / "source", tmp_path / "venv"

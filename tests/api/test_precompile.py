@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 ON_A_PROCESSOR = """
 import sys
@@ -23,11 +25,38 @@ from seedstream.core.base.jit import kernel
 def twice(numbers):
     return 2 * numbers
 """
+LEFT_OUT = """
+import importlib, pkgutil
+from numba.core.dispatcher import Dispatcher
+import seedstream.core
+from seedstream.api.precompile import compile_all, kernels
+
+compile_all(lambda *_: None)
+for module in pkgutil.walk_packages(seedstream.core.__path__, "seedstream.core."):
+    importlib.import_module(module.name)
+reached, waiting = set(), [kernel for kernel in kernels() if kernel.signatures]
+while waiting:
+    reached.add(kernel := waiting.pop())
+    names, scope = kernel.py_func.__code__.co_names, kernel.py_func.__globals__
+    used = [scope.get(name) for name in names]
+    modules = [vars(each) for each in used if isinstance(each, type(pkgutil))]
+    used += [module.get(name) for module in modules for name in names]
+    waiting += {each for each in used if isinstance(each, Dispatcher)} - reached
+print(len(reached), *(f"{each.__module__}.{each.__name__}" for each in kernels() - reached))
+"""
 
 
 def python(script, *arguments, **options):
     command = [sys.executable, "-c", script, *arguments]
     return subprocess.run(command, capture_output=True, text=True, **options)
+
+
+@pytest.mark.slow
+def test_every_kernel_is_compiled_or_is_part_of_one_that_is(tmp_path):
+    done = python(LEFT_OUT, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    reached, *left_out = done.stdout.split()
+    assert int(reached) > 100 and left_out == []
 
 
 def test_the_images_kernels_are_found_on_another_processor(tmp_path):

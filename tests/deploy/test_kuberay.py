@@ -9,6 +9,7 @@ import re
 import shlex
 import sys
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -122,8 +123,9 @@ def test_the_pods_form_a_cluster_that_answers_from_every_node(cluster, broker, t
             command, variables = pod(cluster, group, f"pod-{number}", gcs_port, ray_token)
             command = moved(command, changes) if group is head else command
             pods.append(stack.enter_context(machine(command, variables | on_loopback(home), home)))
-            # The operator holds workers back until the head's control store answers.
-            until(lambda: listens(pods[0], gcs_port), 240, "the head to listen")
+            # Pods have cores of their own. These would starve each other past Ray's deadlines.
+            node = re.search(r"--node-manager-port=(\d+)", variables["KUBERAY_GEN_RAY_START_CMD"])
+            until(partial(listens, pods[-1], int(node[1])), 240, "the node to listen")
         until(lambda: passes("startupProbe"), START_SECONDS, "the head to start")
         until(lambda: passes("readinessProbe"), START_SECONDS, "the head to be ready")
 
@@ -141,7 +143,7 @@ def test_the_pods_form_a_cluster_that_answers_from_every_node(cluster, broker, t
 
 
 def listens(top, port):
-    assert top.poll() is None, "the head has ended"
+    assert top.poll() is None, "the container has ended"
     with suppress(psutil.Error):
         sockets = [
             each for below in top.children(recursive=True) for each in below.net_connections()

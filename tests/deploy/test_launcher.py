@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 
+import pytest
 import yaml
 from filelock import FileLock
 
@@ -26,6 +27,7 @@ print(json.dumps([config, json.load(open(written.name))]))
 """
 
 
+@pytest.mark.slow
 def test_the_head_gets_a_key_and_launches_every_worker_and_relaunches_a_lost_one(root):
     config = yaml.safe_load((root / "ray_cluster.yaml").read_text())
     workers = [f"127.0.0.{2 + number}" for number, _ in enumerate(config["provider"]["worker_ips"])]

@@ -10,6 +10,7 @@ from seedstream.core.base.errors import UnavailableError
 from tests.support.service import alive
 
 
+@pytest.mark.slow
 def test_a_ray_that_times_out_is_tried_again_and_leaves_nothing(monkeypatch):
     left = []
 

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import psutil
+import pytest
 
 from seedstream.actors.cluster.scratch import Scratch
 from seedstream.core.model.queries import SeedsQuery
@@ -9,6 +10,7 @@ from tests.support.ray_nodes import TwoNodes, kill_tree
 from tests.support.service import Service, alive, check_loopback, frozen, until
 
 
+@pytest.mark.slow
 def test_shards_spread_over_two_nodes_and_survive_losing_the_worker(monkeypatch):
     monkeypatch.setenv("SEEDSTREAM_WRITE_TOKEN", "a-secret")  # As in a pod, the nodes have it too.
     batches = random_batches(0, 10)

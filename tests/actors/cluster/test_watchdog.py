@@ -106,14 +106,17 @@ def seen():
     return json.loads(result.stdout.splitlines()[-1])
 
 
+@pytest.mark.slow
 def test_long_work_is_left_alone(seen):
     assert seen["work_holding_the_gil"] == seen["work_in_a_pool"] == "finished"
 
 
+@pytest.mark.slow
 def test_a_call_that_hangs_in_a_running_process_is_given_up(seen):
     assert seen["deadlock"] == seen["deadlock_holding_the_gil"] == "a shard had frozen"
 
 
+@pytest.mark.slow
 def test_a_shard_does_not_obey_a_coordinator_that_was_replaced(seen):
     assert seen["superseded"] == "a shard was restarted"
 

@@ -198,9 +198,10 @@ def test_a_budget_a_value_and_a_filter_shape_the_answer_and_a_watch(priced, page
 
 def test_seeds_are_pinned_and_banned(page):
     def click(user, action):
-        row = page.locator("#seeds li", has_text=user)
-        row.hover()
-        row.get_by_role("button", name=action, exact=True).click()
+        expect(page.locator("#answer")).to_have_attribute("aria-busy", "false")
+        button = page.locator("#seeds li", has_text=user).get_by_role("button", name=action)
+        button.hover(force=True)  # It takes clicks only while its row is under the pointer.
+        button.click()
 
     log_in(page)
     page.fill("#k", "3")

@@ -115,6 +115,7 @@ class LimitedService(Service):
             return super().start(*flags)
 
 
+@pytest.mark.slow
 def test_a_thousand_streams_under_a_limit_of_1024_files():
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 65_536), hard))

@@ -102,6 +102,7 @@ def test_a_service_that_would_misread_probabilities_is_refused(truth, settings, 
         refitting.check_service(dataset_of(truth), Settings(**settings))
 
 
+@pytest.mark.slow
 def test_a_real_service_goes_from_assumed_to_learned(cli, files, truth, tmp_path, monkeypatch):
     flags = "--actions purchases.csv --apply"
     state = ("--data-dir", tmp_path / "state")

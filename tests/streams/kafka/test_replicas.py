@@ -69,6 +69,7 @@ def produce(trio, topic, values, partition=0):
     assert not any(failures)
 
 
+@pytest.mark.slow
 def test_leader_kills_with_aborted_transactions_change_no_answer(trio, coordinator):
     topic = trio.topic(replicas=[[1, 2, 3]], min_insync_replicas=2)
     chance, batches = random.Random(0), iter(random_batches(0, 8 * ROUNDS, size=150))
@@ -110,6 +111,7 @@ def test_leader_kills_with_aborted_transactions_change_no_answer(trio, coordinat
     assert local_answer(coordinator.engine, *query) == local_answer(twin, *query)
 
 
+@pytest.mark.slow
 def test_one_dead_broker_holds_up_only_its_own_partitions(trio, coordinator, tmp_path):
     topic, fresh = trio.topic(replicas=[[1], [2]]), trio.topic(replicas=[[1], [2]])
     produce(trio, topic, [user("a")], 0)
@@ -147,6 +149,7 @@ def test_one_dead_broker_holds_up_only_its_own_partitions(trio, coordinator, tmp
     assert json.loads(trio.records(f"{topic}.watches")[0].value)["seeds"] == ["hub"]
 
 
+@pytest.mark.slow
 def test_a_log_that_was_cut_back_and_has_grown_again_stops_it(trio, coordinator, tmp_path):
     topic = trio.topic(replicas=[[1, 2]], unclean_leader_election_enable="true")
     idle = type(coordinator)(tmp_path / "idle")
