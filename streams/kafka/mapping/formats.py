@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+from collections import deque
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
@@ -18,13 +19,13 @@ from .values import day, decimal
 _FRAME_BYTES = 5
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _DATES = ("org.apache.kafka.connect.data.Date", "io.debezium.time.Date")
+# Those of a key and a value, before and after a change of schema.
+_KNOWN_HEADS = 4
 
 _Conversions = list[tuple[tuple[str, ...], Callable[[Any], Any]]]
 
 
 class _Wrapped(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """The schema is most of such a record and rarely changes, so it is not decoded each time."""
-
     schema: msgspec.Raw
     payload: Any
 
@@ -42,6 +43,8 @@ class Format:
     def __init__(self, name: str, wrapped: bool, registry: Registry | None) -> None:
         """With `wrapped`, a value of the form {"schema": ..., "payload": ...} is its payload."""
         self._name, self._wrapped, self._registry = name, wrapped, registry
+        self._heads: deque[tuple[bytes, _Conversions]] = deque(maxlen=_KNOWN_HEADS)
+        """How recent wrapped records began, up to their payload."""
 
     def value(self, data: bytes) -> Any:
         """A record's value."""
@@ -82,13 +85,13 @@ class Format:
         try:
             if wrapped and data.startswith(b'{"schema"'):
                 try:
-                    both = _WRAPPED(data)
-                    return _converted(both.payload, bytes(both.schema))
+                    return self._unwrapped(data)
                 except msgspec.ValidationError:
                     pass  # A row with a column of that name.
             value = PLAIN_DECODERS[name](data)
             if wrapped and type(value) is dict and value.keys() == {"schema", "payload"}:
-                return _converted(value["payload"], msgspec.json.encode(value["schema"]))
+                schema = msgspec.json.encode(value["schema"])
+                return _converted(value["payload"], _conversions(schema))
         except (ValueError, TypeError, RecursionError, OverflowError, msgspec.DecodeError) as error:
             fault = str(error).rpartition("malformed: ")[2][:200] if data else "it is empty"
             hint = '; if it is Avro, set format = "avro"' * framed
@@ -96,10 +99,25 @@ class Format:
             raise InputError(f"is not valid {title}: {fault}{hint}") from None
         return value
 
+    def _unwrapped(self, data: bytes) -> Any:
+        """The schema is most of such a record and rarely changes, so it is only compared."""
+        for head, conversions in self._heads:
+            if data.startswith(head) and data.endswith(b"}"):
+                try:
+                    return _converted(PLAIN_DECODERS["json"](data[len(head) : -1]), conversions)
+                except msgspec.DecodeError:
+                    break
+        both = _WRAPPED(data)
+        schema = bytes(both.schema)
+        conversions = _conversions(schema)
+        if data.startswith(head := b'{"schema":%b,"payload":' % schema):
+            self._heads.appendleft((head, conversions))
+        return _converted(both.payload, conversions)
 
-def _converted(payload: Any, schema: bytes) -> Any:
+
+def _converted(payload: Any, conversions: _Conversions) -> Any:
     """The payload, with the decimals and dates that only its schema tells from text and numbers."""
-    for path, convert in _conversions(schema):
+    for path, convert in conversions:
         holder = payload
         for name in path[:-1]:
             holder = holder.get(name) if type(holder) is dict else None

@@ -209,6 +209,19 @@ def test_decimals_and_dates_follow_connects_schema():
     assert events(table, None, {"id": 1}) == [Move(1, None, None, create=False), RemoveUser(1)]
 
 
+def test_a_schema_that_was_seen_before_changes_no_reading():
+    def record(scale):
+        decimal = {"name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": scale}}
+        value = wrapped({"a": 1, "b": 2, "w": "ZA=="}, decimal | {"field": "w"})
+        return json.dumps(value, separators=(",", ":")).encode()
+
+    reader = decoder(EDGE + 'envelope = "connect"\nweight = "w"')
+    for scale in (0, 0, 1, 0, 2, 3, 4, 5, 0, 1):
+        assert events(reader, record(str(scale))) == [AddEdge(1, 2, weight=100 / 10**scale)]
+    assert "not valid JSON" in refusal(reader, record("0")[:-1])
+    assert "a: is missing" in refusal(reader, record("0")[:-1] + b',"more":{}}')
+
+
 def test_a_users_side_table():
     table = 'kind = "user"\nenvelope = "debezium"\nattributes = ["bio", "n"]\nkeep_user = true'
     after = {"user": 1, "bio": "__debezium_unavailable_value", "n": 2}
