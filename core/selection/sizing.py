@@ -37,7 +37,7 @@ _TOLERANCE = 1.6
 _OVERLAP, _LARGE = 10, 128
 # The smaller the share of sets that run into a large cascade, the more the middling sets matter. So
 # the choosing pool's first limit is this over that share, within bounds. Scoring needs a quarter.
-_FIRST_BY_SHARE, _LEAST_FIRST, _MOST_FIRST = 1.4, 4, 32
+_FIRST_BY_SHARE, _LEAST_FIRST, _MOST_FIRST = 1.4, 4, 128
 # How many sets of a pool run into a large cascade. Each stage costs half the first limit for each.
 _LARGE_SETS = 85_000
 # Of those, so many members' worth grow to their end, but at least and at most so many sets. Scoring
@@ -199,7 +199,9 @@ def _last_limit(size: float) -> int:
 
 
 def _doublings(size: float, first: int) -> int:
-    return max((_last_limit(size) // first).bit_length() - 1, 0)
+    """A high first limit means a cascade that barely takes off, with sets of all sizes below it."""
+    last = max(_last_limit(size), min(4 * first, int(size) // 4))
+    return max((last // first).bit_length() - 1, 0)
 
 
 def _large_share(sizes: Longs, size: float) -> float:

@@ -147,3 +147,11 @@ def test_fewer_samples_after_an_overflow_mean_fewer_large_sets_too():
     before = sizing.resident(settings, found)
     after = sizing.resident(settings, found._replace(per_user=sizing.halved(8.0)))
     assert [(spec.per_root, spec.limits) for spec in after] == [(4, spec.limits) for spec in before]
+
+
+@pytest.mark.parametrize(("large", "first", "last"), [(500, 32, 128), (75, 128, 512)])
+def test_a_cascade_that_barely_takes_off_leaves_room_for_middling_sets(large, first, last):
+    sizes = np.repeat([1, 2000], [10_000 - large, large])
+    found = sizing._cutting(Settings(), 300_000, sizes, 2000)
+    limits = found.spec(Settings(), sizing.CHOOSING, found.per_user).limits
+    assert (limits.first, limits.first << limits.doublings) == (first, last)
