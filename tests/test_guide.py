@@ -60,6 +60,7 @@ def test_the_guide_leads_from_files_to_a_watch_that_reseeds(tmp_path, monkeypatc
     assert (tmp_path / "fit.png").stat().st_size
 
 
+@pytest.mark.slow
 def test_the_readmes_first_example_prints_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = next(code for language, code in blocks("README.md") if language == "console")

@@ -59,6 +59,7 @@ def test_every_kernel_is_compiled_or_is_part_of_one_that_is(tmp_path):
     assert int(reached) > 100 and left_out == []
 
 
+@pytest.mark.slow
 def test_the_images_kernels_are_found_on_another_processor(tmp_path):
     dockerfile = (ROOT / "deploy" / "Dockerfile").read_text()
     assert re.search(r"^RUN seedstream compile\b", dockerfile.partition("\nUSER ")[2], re.M)

@@ -112,6 +112,7 @@ def test_it_gives_the_leaders_answer_at_every_version_without_copying_again(scen
     until(lambda: scene.status.lag == scene.figure("follower_lag_events") == 0)
 
 
+@pytest.mark.slow
 def test_it_catches_up_from_memory_then_from_the_store_then_by_a_copy(scene, monkeypatch):
     monkeypatch.setattr(feed, "_UPDATE_BYTES", 3000)
     scene.follow()
@@ -142,6 +143,7 @@ def test_it_answers_and_reports_while_the_leader_is_away(scene):
     assert scene.copies() == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("since", [0, 2, 5], ids=["older", "as far again", "further"])
 def test_a_restored_leader_is_noticed_whatever_version_it_has_reached(scene, since):
     scene.leader.store.backup(scene.root / "backup")

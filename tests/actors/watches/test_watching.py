@@ -69,6 +69,7 @@ def test_many_watches_and_a_costly_one_all_follow(local):
     assert b'seedstream_reseeds_total{reason="seed_removed"} 31.0' in local.scrape()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("checked", [False, True])
 def test_a_lost_seed_is_replaced_though_the_budget_is_spent(local, monkeypatch, checked):
     monkeypatch.setattr(Budget, "wait", lambda self, urgent: 3600)

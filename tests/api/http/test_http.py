@@ -150,6 +150,7 @@ def test_too_many_queries_are_refused_while_events_and_probes_go_on(http):
     until(lambda: http.get("/v1/status").status_code == 200)
 
 
+@pytest.mark.slow
 def test_recovery_shows_as_503_and_in_the_probes(local):
     with served(local) as http:
         local.shards.down = True
@@ -237,6 +238,7 @@ def fuzzed(tmp_path_factory):
         yield client
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(st.sampled_from(_VALID), st.data())
 def test_no_body_gives_a_500(fuzzed, request_, data):

@@ -3,9 +3,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from seedstream.core.base import jit
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_notices_a_change_in_a_callee_from_another_file(tmp_path):
     package = tmp_path / "kernels"
     (package / "base").mkdir(parents=True)

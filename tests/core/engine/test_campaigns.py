@@ -60,6 +60,7 @@ def test_spreads_with_values_and_audiences_are_exact(seed):
             assert answer.audience_value == (worth.sum() if "value" in fields else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_no_bound_contradicts_the_optimum(seed):
     dataset, settings, values, prices, chances = world(seed)
@@ -151,6 +152,7 @@ def town(shards=1):
     return engine_of(dataset, shards=shards, samples_per_user=20)
 
 
+@pytest.mark.slow
 def test_answers_are_the_same_on_any_shards_and_after_a_restart():
     young = {"where": {"land": ["DE", "AT"], "age": {"max": 34}}}
     queries = [

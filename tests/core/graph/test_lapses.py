@@ -179,6 +179,7 @@ def test_a_dataset_loses_its_lapsed_ties_and_the_rest_lapse_later():
     assert held_ties(engine_of(engine.dataset(), window=10)) == held_ties(engine)
 
 
+@pytest.mark.slow
 def test_refreshing_ties_for_ever_takes_bounded_memory():
     engine = engine_of(window="999d", samples_per_user=1)
     sizes = []

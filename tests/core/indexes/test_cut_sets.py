@@ -60,6 +60,7 @@ def expected(whole, stages, limits):
     hops=st.sampled_from([0, 0, 3]),
     activities=st.booleans(),
 )
+@pytest.mark.slow
 def test_any_events_on_any_layout(seed, users, model, rule, per_root, hops, activities):
     rng = random.Random(seed)
     events = random_events(rng, 10 * users, users)
@@ -83,6 +84,7 @@ def test_any_events_on_any_layout(seed, users, model, rule, per_root, hops, acti
     assert results[0][0] == expected(entries_of(rebuilt, whole), stages, LIMITS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shards", "threads"), [(1, 1), (1, 3), (3, 1)])
 def test_large_cascades_come_and_go(shards, threads):
     """Wide waves, hubs' long draws, jobs that run out of room and jobs on several threads."""

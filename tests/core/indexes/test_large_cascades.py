@@ -105,6 +105,7 @@ def seen(engine):
     return specs, [entries_of(engine, spec) for spec in specs], [ask(engine, **q) for q in queries]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "most_shards"), [(0, 3), (1, 2)])
 def test_a_network_grows_into_large_cascades_and_out_of_them(seed, most_shards):
     rng, results = random.Random(seed), []
@@ -151,7 +152,7 @@ def test_fewer_samples_after_an_overflow_mean_fewer_large_sets_too():
 
 @pytest.mark.parametrize(("large", "first", "last"), [(500, 32, 128), (75, 128, 512)])
 def test_a_cascade_that_barely_takes_off_leaves_room_for_middling_sets(large, first, last):
-    sizes = np.repeat([1, 2000], [10_000 - large, large])
-    found = sizing._cutting(Settings(), 300_000, sizes, 2000)
+    sizes = np.repeat([1, 2200], [10_000 - large, large])
+    found = sizing._cutting(Settings(), 300_000, sizes, 2200)
     limits = found.spec(Settings(), sizing.CHOOSING, found.per_user).limits
     assert (limits.first, limits.first << limits.doublings) == (first, last)

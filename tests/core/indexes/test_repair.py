@@ -107,6 +107,7 @@ def answers(engine):
     rule=st.sampled_from(["wc", "weighted", "uniform:0.2", "trials:0.9", "trivalency", "given"]),
     per_user=st.sampled_from([0.5, 3, 6.5]),
 )
+@pytest.mark.slow
 def test_any_events_on_any_layout(seed, users, model, rule, per_user):
     rng = random.Random(seed)
     events = random_events(rng, 8 * users, users)
@@ -192,6 +193,7 @@ def test_an_event_regrows_only_what_it_alters():
     assert engine.apply([AddEdge("0", "star")]).repaired == 0
 
 
+@pytest.mark.slow
 def test_memory_is_flat_under_churn():
     engine = engine_of(samples_per_user=4)
     engine.prepare()

@@ -34,6 +34,7 @@ def rows():
     return cascades(EDGES, USERS, 1500, lag=exponential, span=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["shrunk", "em"])
 @pytest.mark.parametrize("lag", [lambda rng: 1, exponential], ids=["in steps", "in real time"])
 def test_the_fit_approaches_the_truth_as_the_log_grows(estimator, lag):

@@ -71,6 +71,7 @@ def test_each_seed_adds_the_most_by_equation_3(model):
     assert answer.details["tree_estimate"] == pytest.approx(reach[seeds[-1]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ic", "lt"])
 @pytest.mark.parametrize("rule", ["wc", "trivalency", "given", "uniform:0.5"])
 def test_all_algorithms_and_shard_counts_agree(model, rule):

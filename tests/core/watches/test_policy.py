@@ -137,6 +137,7 @@ def test_a_query_without_an_answer_cannot_become_a_watch():
         {"cover": {"target": 6, "region": {"bbox": [-5, -5, 0, 5]}, "options": {"hops": 2}}},
     ],
 )
+@pytest.mark.slow
 def test_under_random_events_a_watch_stays_good_and_never_flaps(spec):
     first, *rest = random_batches(0, 8, size=60, users=50)
     watched = Watched(first + rest.pop(0) + rest.pop(0), **spec)

@@ -125,6 +125,7 @@ def test_a_broken_file_is_refused_with_the_cause(edges, content, message):
         max_size=3,
     ),
 )
+@pytest.mark.slow
 def test_damage_never_crashes(write, text, changes):
     content = text.encode()
     for where, cut, inserted in changes:

@@ -39,6 +39,7 @@ def outcome(file):
     return loaded.dataset.users, list(edges_of(loaded.dataset).items()), loaded.warnings
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(ODD_LINES, st.sampled_from([" ", "\t", ","]), st.sampled_from(["\n", "\r\n"]))
 def test_the_shortcut_changes_nothing(write, small_blocks, odd, gap, end):

@@ -63,6 +63,7 @@ def test_text_is_no_truth_value_and_no_number(edges):
         ("import polars; polars.LazyFrame({'a': [1, 2]}).group_by('a').len().collect()", "spawn"),
     ],
 )
+@pytest.mark.slow
 def test_a_forked_worker_loads_or_names_spawn(write, before, outcome):
     command = [sys.executable, "-c", WORKER.format(before=before), write("a b")]
     assert outcome in subprocess.check_output(command, text=True).splitlines()[-1]

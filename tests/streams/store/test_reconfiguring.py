@@ -104,6 +104,7 @@ def test_a_folder_in_use_or_without_a_store_is_refused(tmp_path):
         run(tmp_path, "--decay 0.5")
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_point_leaves_the_old_settings_or_the_new(tmp_path):
     def work(folder):
         with Store(folder) as store:
