@@ -36,6 +36,11 @@ def local(tmp_path):
         yield coordinator
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Every worker must find the same ids, and packed bytes hold the time of their making."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
