@@ -13,8 +13,8 @@ from . import wire
 PROTOCOL = 4
 """Ray would deliver arrays read-only. Under this pickle protocol they always arrive writable."""
 
+DIED = "a shard has died"
 _LOOK_SECONDS = 0.25
-_DIED = "a shard has died"
 
 
 class Links:
@@ -40,15 +40,22 @@ class Links:
         for connection in filter(None, list(self._wires.values())):
             connection.cut()
 
-    def send(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Any]:
-        """Call a method on some shards, by their numbers. Returns what `receive` needs."""
+    def pack(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, bytes]:
+        """The messages that call a method on some shards, by their numbers."""
         # Arguments that go to several shards are pickled once.
         distinct = {id(given): given for given in arguments.values()}
         pickled = {
             key: pickle.dumps((self.claim, method, given), PROTOCOL)
             for key, given in distinct.items()
         }
-        return {n: self._send(n, pickled[id(given)]) for n, given in arguments.items()}
+        messages = {number: pickled[id(given)] for number, given in arguments.items()}
+        self.messages += len(messages)
+        self.bytes += sum(map(len, messages.values()))
+        return messages
+
+    def send(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Any]:
+        """Call a method on some shards. Returns what `receive` needs."""
+        return {n: self._send(n, message) for n, message in self.pack(method, arguments).items()}
 
     def receive(self, sent: Mapping[int, Any]) -> dict[int, Any]:
         """The results. What a shard raised is raised once all have replied."""
@@ -61,11 +68,23 @@ class Links:
                 raise error
         return results
 
-    def confirm(self, sent: Mapping[int, Any]) -> None:
-        """`receive`, for messages that get no reply over a wire."""
-        for call in sent.values():
+    def post(self, messages: Mapping[int, bytes]) -> dict[wire.Wire, bytes]:
+        """Send messages that get no reply, but return those for wires that are in use already."""
+        kept, calls = {}, []
+        for number, message in messages.items():
+            if (connection := self._wires.get(number)) is not None:
+                kept[connection] = message
+            else:
+                calls.append(self._send(number, message))
+        for call in calls:
             if not isinstance(call, wire.Wire):
                 self.await_ray(call)
+        return kept
+
+    def tell(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> None:
+        """Call a method through Ray, whatever state the wires are in, and do not wait."""
+        for number, message in self.pack(method, arguments).items():
+            self._actors[number].call.remote(message)
 
     def await_ray(self, call: Any) -> Any:
         """The result of a Ray call to a shard."""
@@ -77,20 +96,19 @@ class Links:
             except RayTaskError as error:
                 raise error.cause from error
             except RayError:
-                self.cut(_DIED)
+                self.cut(DIED)
         raise ShardLost(self.lost)
 
     def _send(self, number: int, message: bytes) -> Any:
         if number not in self._wires:
             self._wires[number] = wire.connect(self.addresses[number])
         if self.lost is None:
-            self.messages, self.bytes = self.messages + 1, self.bytes + len(message)
             if (connection := self._wires[number]) is None:
                 return self._actors[number].call.remote(message)
             try:
                 connection.send(message)
             except OSError:
-                self.cut(_DIED)
+                self.cut(DIED)
             else:
                 return connection
         raise ShardLost(self.lost)
@@ -99,5 +117,5 @@ class Links:
         try:
             return call.receive() if isinstance(call, wire.Wire) else self.await_ray(call)
         except OSError:
-            self.cut(_DIED)
+            self.cut(DIED)
         raise ShardLost(self.lost)

@@ -7,6 +7,7 @@ import threading
 import traceback
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import psutil
@@ -17,6 +18,7 @@ from ...core.base.errors import CostlyQuery, OverBudget, SeedstreamError
 from ..base.errors import ShardLost
 from . import wire
 from .links import PROTOCOL, Links
+from .post import Post
 from .vitals import Heartbeat
 
 _FORESEEN = SeedstreamError, CostlyQuery, OverBudget, ShardLost
@@ -59,23 +61,20 @@ class Peers:
         self.in_hand: tuple[int, int] | None = None
         self._number = number
         # A shard that is in a call reads no more from that wire, so parcels have their own.
-        self._calls, self._posts = Links(claim.name, claim.actors), Links(claim.name, claim.actors)
-        self._calls.addresses = self._posts.addresses = claim.addresses
-        self._arrival = threading.Condition()
-        self._parcels: dict[tuple[int, int], Any] = {}
-        """By round and sender."""
-        self._round = self._stretches = 0
-        self._error: Exception | None = None
+        self._calls, posts = Links(claim.name, claim.actors), Links(claim.name, claim.actors)
+        self._calls.addresses = posts.addresses = claim.addresses
+        self.post = Post(posts, number, self.count)
+        self._stretches = 0
 
     @property
     def traffic(self) -> int:
         """The bytes of the exchanges that this shard began."""
-        return self._calls.bytes + self._posts.bytes
+        return self._calls.bytes + self.post.links.bytes
 
     def obey(self, method: str, arguments: tuple[Any, ...]) -> Any:
         """Run a call from another process. One of an earlier claim finishes first."""
-        if method == "post":
-            return self._post(*arguments)
+        if method == "fail":
+            return self.post.fail(*arguments)
         with self.turn:
             if self._calls.lost is not None:
                 raise ShardLost(self._calls.lost)
@@ -105,8 +104,7 @@ class Peers:
     def end(self) -> None:
         """End the claim."""
         self._calls.cut(_RESTARTED)
-        self._posts.cut(_RESTARTED)
-        self._post(0, 0, None, ShardLost(_RESTARTED))
+        self.post.end(_RESTARTED)
 
     def _run(self, method: str, arguments: tuple[Any, ...]) -> Any:
         if method == "coordinate":
@@ -126,38 +124,12 @@ class Peers:
             while True:
                 parcels = conversation.send(heard)
                 with self._waiting():
-                    heard = self._swap(parcels)
+                    heard = self.post.swap(parcels)
         except StopIteration as end:
             return end.value
         except Exception as error:
-            if error is not self._error:  # The others would wait for this shard's parcel.
-                with self._waiting(), suppress(ShardLost):
-                    self._tell([None] * self.count, error)
+            self.post.give_up(_explained(error))
             raise
-
-    def _swap(self, parcels: list[Any]) -> list[Any]:
-        self._round += 1
-        self._tell(parcels, None)
-        keys = [(self._round, sender) for sender in range(self.count)]
-        with self._arrival:
-            self._parcels[self._round, self._number] = parcels[self._number]
-            while not all(key in self._parcels for key in keys):
-                if self._error is not None:
-                    raise self._error
-                self._arrival.wait()
-            return [self._parcels.pop(key) for key in keys]
-
-    def _tell(self, parcels: list[Any], error: Exception | None) -> None:
-        posts = {n: (self._round, self._number, parcel, error) for n, parcel in enumerate(parcels)}
-        del posts[self._number]
-        self._posts.confirm(self._posts.send("post", posts))
-
-    def _post(self, round_: int, sender: int, parcel: Any, error: Exception | None) -> None:
-        with self._arrival:
-            if error is None:
-                self._parcels[round_, sender] = parcel
-            self._error = self._error or error
-            self._arrival.notify()
 
     @contextmanager
     def _waiting(self) -> Iterator[None]:
@@ -210,22 +182,24 @@ class ShardActor(Heartbeat):
 
     def call(self, message: bytes) -> bytes:
         """Run a pickled claim, method name and arguments. Returns the result and the error."""
-        return self._reply(message) or pickle.dumps((None, None), PROTOCOL)
+        reply = self._reply(message)
+        if callable(reply):
+            reply(None)
+        return reply if isinstance(reply, bytes) else pickle.dumps((None, None), PROTOCOL)
 
-    def _reply(self, message: bytes) -> bytes | None:
-        """`call`, over the wire, where a parcel gets no reply."""
+    def _reply(self, message: bytes) -> bytes | Callable[[wire.Wire | None], None] | None:
+        """`call`, over the wire. A parcel gets no reply, and is delivered with its wire."""
         method = None
         try:
             claim, method, arguments = pickle.loads(message)
             peers = self._peers
             if peers is None or claim != peers.claim:
                 raise ShardLost(_RESTARTED)
-            reply = peers.obey(method, arguments), None
-            return None if method == "post" else pickle.dumps(reply, PROTOCOL)
+            if method == "post":
+                return partial(peers.post.deliver, *arguments)
+            return pickle.dumps((peers.obey(method, arguments), None), PROTOCOL)
         except Exception as error:
-            if not isinstance(error, _FORESEEN):
-                error.add_note(traceback.format_exc())
-            return None if method == "post" else pickle.dumps((None, error), PROTOCOL)
+            return None if method == "post" else pickle.dumps((None, _explained(error)), PROTOCOL)
 
     def _new_shard(self, number: int, count: int, threads: int) -> object:
         # Numba is slow to import, and only the actor needs it.
@@ -235,3 +209,10 @@ class ShardActor(Heartbeat):
 
     def _in_hand(self) -> tuple[int, int] | None:
         return None if (peers := self._peers) is None else peers.in_hand
+
+
+def _explained(error: Exception) -> Exception:
+    """The error that is being handled, with its traceback if that is news: a pickle drops it."""
+    if not isinstance(error, _FORESEEN) and not hasattr(error, "__notes__"):
+        error.add_note(traceback.format_exc())
+    return error

@@ -11,14 +11,16 @@ Messages are pickles, so both ends ask the kernel whether the other runs under t
 import asyncio
 import logging
 import os
+import select
 import socket
 import struct
 import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from typing import TypeVar
 
 log = logging.getLogger(__name__)
 
@@ -26,15 +28,24 @@ _LENGTH = struct.Struct("!Q")
 _CHUNK = 2**16
 _CREDENTIALS = struct.Struct("iII")  # Process, user, group.
 _RETRY_SECONDS = 0.1
+# A core that has gone idle can take longer to wake than a round takes. So `cross` stays awake for
+# this long, and no longer: an idle core can take over the shard that is being waited for.
+_AWAKE_SECONDS = 0.0003
+_CHECK_MILLISECONDS = 250
+
+Reply = Callable[[bytes], "bytes | Callable[[Wire], object] | None"]
+_Moving = Generator[None, None, bytearray | None]
+_Received = TypeVar("_Received", bytes, int)
 
 accept_errors = 0
 """How often this process has failed to take a connection."""
 
 
-def listen(reply: Callable[[bytes], bytes | None]) -> str | None:
+def listen(reply: Reply) -> str | None:
     """Answer messages for as long as this process lives, in a thread for each connection.
 
-    None is no answer. Returns the address, which is no file and so goes when the process does.
+    None is no answer, and a function takes the connection over. Returns the address, which is no
+    file and so goes when the process does.
     """
     if sys.platform != "linux":
         return None
@@ -62,13 +73,16 @@ def listen(reply: Callable[[bytes], bytes | None]) -> str | None:
     return address
 
 
-def _converse_in_thread(wire: "Wire", reply: Callable[[bytes], bytes | None]) -> None:
+def _converse_in_thread(wire: "Wire", reply: Reply) -> None:
     def converse() -> None:
-        with suppress(OSError), wire.socket:
-            while True:
-                if (answer := reply(wire.receive())) is not None:
+        with ExitStack() as cleanup, suppress(OSError):
+            cleanup.enter_context(wire.socket)
+            while not callable(answer := reply(wire.receive())):
+                if answer is not None:
                     wire.send(answer)
                 del answer  # It may be large, and the next message long in coming.
+            cleanup.pop_all()
+            answer(wire)
 
     try:
         threading.Thread(target=converse, name="wire", daemon=True).start()
@@ -141,7 +155,71 @@ class Wire:
         return bytes(memoryview(reply)[_LENGTH.size :])
 
 
-def _unless_closed(received: bytes) -> bytes:
+def cross(
+    outgoing: Mapping[Wire, bytes], incoming: Iterable[Wire], check: Callable[[], None]
+) -> Iterator[bytearray]:
+    """Send these messages while taking one from each other wire, so that no two ends jam.
+
+    While nothing moves it calls `check` now and then, which may raise.
+    """
+    moving = {wire.socket: _sending(wire.socket, message) for wire, message in outgoing.items()}
+    moving |= {wire.socket: _receiving(wire.socket) for wire in incoming}
+    poll, ready = select.poll(), list(moving)
+    for wire in outgoing:
+        poll.register(wire.socket, select.POLLOUT)
+    for connection in moving.keys() - {wire.socket for wire in outgoing}:
+        poll.register(connection, select.POLLIN)
+    by_number = {connection.fileno(): connection for connection in moving}
+    while True:
+        for connection in ready:
+            try:
+                next(moving[connection])
+            except StopIteration as end:
+                del moving[connection]
+                poll.unregister(connection)
+                if end.value is not None:
+                    yield end.value
+        if not moving:
+            return
+        drowsy = time.perf_counter() + _AWAKE_SECONDS
+        while not (events := poll.poll(0)) and time.perf_counter() < drowsy:
+            os.sched_yield()
+        while not events and not (events := poll.poll(_CHECK_MILLISECONDS)):
+            check()
+        ready = [by_number[number] for number, _ in events]
+
+
+def _sending(connection: socket.socket, message: bytes) -> _Moving:
+    """Yields whenever it would have to wait."""
+    whole = memoryview(message)
+    for part in memoryview(_LENGTH.pack(len(message)) + whole[:_CHUNK]), whole[_CHUNK:]:
+        done = 0
+        while done < len(part):
+            try:
+                done += connection.send(part[done:], socket.MSG_DONTWAIT)
+            except BlockingIOError:
+                yield
+    return None
+
+
+def _receiving(connection: socket.socket) -> _Moving:
+    header = bytearray(_LENGTH.size)
+    yield from _filling(connection, header)
+    message = bytearray(*_LENGTH.unpack(header))
+    yield from _filling(connection, message)
+    return message
+
+
+def _filling(connection: socket.socket, buffer: bytearray) -> Iterator[None]:
+    rest = memoryview(buffer)
+    while rest:
+        try:
+            rest = rest[_unless_closed(connection.recv_into(rest, 0, socket.MSG_DONTWAIT)) :]
+        except BlockingIOError:
+            yield
+
+
+def _unless_closed(received: _Received) -> _Received:
     if not received:
         raise ConnectionResetError("the other process has gone")
     return received

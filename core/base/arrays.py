@@ -26,6 +26,15 @@ def with_room(array: NDArray[_Item], length: int, fill: float = 0) -> NDArray[_I
     return grown
 
 
+def longer(array: NDArray[_Item], used: int, room: int) -> NDArray[_Item]:
+    """An array with the first `used` rows of this one, and `room` more that may hold anything."""
+    if used + room <= len(array):
+        return array
+    grown = np.empty((2 * used + room, *array.shape[1:]), array.dtype)
+    grown[:used] = array[:used]
+    return grown
+
+
 def distinct(numbers: Ints) -> Ints:
     """Each number once, in ascending order: many times quicker than `np.unique`, which hashes."""
     numbers = np.sort(numbers)

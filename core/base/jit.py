@@ -26,7 +26,10 @@ def lean_kernel(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """A small step of other kernels, merged into its callers. It must not allocate."""
+    """A small step of other kernels, merged into its callers.
+
+    It must not allocate, nor return an array: its caller would free one that it does not own.
+    """
     return cast(_Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 

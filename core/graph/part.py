@@ -47,9 +47,10 @@ class ActivityCopy(NamedTuple):
 
 
 class Change(NamedTuple):
-    """What a batch did, from all shards. Rows come before and after, and may be equal."""
+    """What a batch did, from all shards. Copies come before and after, and may be equal."""
 
-    users: list[tuple[UserCopy, UserCopy]]
+    users: Ints
+    """Those whose rows it touched. Each shard has the copies of its own, in `Shard.edited`."""
     activities: list[tuple[ActivityCopy, ActivityCopy]]
     added: Ints
     removed: Ints

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Ints
 from ..geometry.quadtree import Quadtree
 from ..geometry.regions import Region
-from ..graph.part import Change, GraphPart
+from ..graph.part import Change, GraphPart, UserCopy
 from ..graph.samplers import Model
 from ..model.settings import Settings
 from .transport import Shards
@@ -43,13 +43,15 @@ class Shard:
         """Within a batch, the activities change first."""
         self.understudy: GraphPart | None = None
         """Its activities at an earlier version, while another shard catches up."""
+        self.edited: tuple[UserCopy, UserCopy] | None = None
+        """The rows that the latest batch touched, before and after it, until they are taken."""
         self.conversation: Generator[Any, Any, Any] | None = None
         """The step of `exchange.together` that is under way."""
 
     def reset(self, settings: Settings, model: Model) -> None:
         """Forget everything, and hold an empty network."""
         self.settings, self.version, self.understudy = settings, None, None
-        self.conversation = None
+        self.edited = self.conversation = None
         self.graph = GraphPart(self.number, self.count, model, settings.window_seconds)
         self.present = np.zeros(0, np.bool_)
         """By local number: whether it is a user's."""

@@ -10,7 +10,7 @@ from ..base.errors import OverBudget
 from ..graph.batches import Batch
 from ..graph.edits import Edits
 from ..graph.lapses import Ticks
-from ..graph.part import ActivityCopy, Change, UserCopy
+from ..graph.part import ActivityCopy, Change
 from ..graph.samplers import Model
 from ..model.dataset import Locations
 from .shard import Shard
@@ -34,7 +34,7 @@ class Sizes(NamedTuple):
 
 
 class _Edited(NamedTuple):
-    rows: tuple[UserCopy, UserCopy] | None
+    touched: Ints
     added: Ints
     removed: Ints
     repairs: Sequence[Callable[[Shards, Change], int]]
@@ -56,7 +56,7 @@ def update(shards: Shards, batch: Batch) -> tuple[int, Ints, bool]:
         shards, edit_users, [user_arguments(batch, edits, n, count) for n in range(count)]
     )
     change = Change(
-        [result.rows for result in edited if result.rows],
+        _joined([result.touched for result in edited]),
         activities,
         _joined([result.added for result in edited]),
         _joined([result.removed for result in edited]),
@@ -106,15 +106,16 @@ def edit_users(
     graph = shard.graph
     graph.reach(sizes.users, sizes.activities, sizes.model)
     edits = graph.with_edge_lapses(edits, ticks)
-    rows = None
+    touched, shard.edited = _NOBODY, None
     if len(edits.table):
         touched = graph.users_touched(edits)
         before = graph.copy_users(touched) if shard.residents and len(touched) else None
         graph.edit_users(edits, touched)
-        rows = before and (before, graph.copy_users(touched))
+        shard.edited = before and (before, graph.copy_users(touched))
     added, removed = settle(shard, arrivals, present, moves)
     shard.version = shard.activities_version = sizes.version
-    return _Edited(rows, added, removed, [resident.repair for resident in shard.residents.values()])
+    repairs = [resident.repair for resident in shard.residents.values()]
+    return _Edited(touched, added, removed, repairs)
 
 
 def settle(shard: Shard, arrivals: Ints, present: Bools, moves: Locations) -> tuple[Ints, Ints]:

@@ -108,6 +108,11 @@ def wave_for(*graphs: Rows) -> Wave:
     return wave
 
 
+def plain_wave(wave: Wave) -> tuple[Any, ...]:
+    """For kernels that are called so often that they take plain tuples."""
+    return *wave[:6], wave.rows[:], wave.darts[:]
+
+
 @inlined
 def entry_key(seed: int, root: int, replica: int) -> Key:
     return derive(unsigned(seed), signed(root) * 2**24 + replica)

@@ -1,7 +1,7 @@
-"""The kernel that grows entries as far as one shard's own users and activities allow.
+"""The kernel that grows entries on a lone shard.
 
-It grows entries side by side, breadth first, so that each wave of draws is wide. A shard cuts an
-entry as soon as the members that it knows of pass the entry's limit.
+It grows entries side by side, breadth first, so that each wave of draws is wide, and cuts an entry
+as soon as it passes its limit.
 """
 
 from typing import NamedTuple
@@ -11,137 +11,78 @@ import numpy as np
 from ...base.arrays import Ints, Keys
 from ...base.jit import inlined, kernel, lean_kernel
 from ...base.machine import prefetch, signed, unsigned, unsigned32
-from ...graph.lists import SIZE, Arena
+from ...graph.lists import Arena
 from ...graph.part import Rows
-from .draws import DRAW, NUMBER, REACHED, SHARE, WALK, WAVE, Plan, Wave, draw, entry_key, expect
+from .draws import DRAW, NUMBER, REACHED, SHARE, WALK, WAVE, Plan, Wave, draw, expect
 from .limits import UNLIMITED, Limits, limit_of
 from .log import (
-    DEPTH,
     DEPTH_SHIFT,
-    ENTRY,
-    HANDED,
+    ENTRIES,
     LANE,
     LANE_MASK,
+    MEMBERS,
     PARENT,
-    REPLICA,
-    ROOT,
-    SHORT_TASK,
-    TASK,
     USER,
-    VERTEX,
-    VISITING,
     VISITS,
-    WAIT,
     Group,
     Log,
     file_queue,
-    hand_over,
     keep_witnesses,
     lane_bit,
-    make_place,
-    mark_earlier,
 )
+from .orders import Order, origin
 from .visits import resolve
 
 
 class Site(NamedTuple):
-    """The shard's part of the graph."""
+    """The graph."""
 
     rows: Rows
     members: Arena
-    shard: int
-    shards: int
+    activities: int
 
 
 @kernel
 def explore(
-    site: Site,
-    plan: Plan,
-    limits: Limits,
-    tasks: Ints,
-    first: int,
-    log: Log,
-    wave: Wave,
-    lanes: Keys,
+    site: Site, plan: Plan, limits: Limits, order: Order, log: Log, wave: Wave, lanes: Keys
 ) -> int:
-    """Work off tasks, which are grouped by entry, and return the first that is not done.
+    """Grow the entries that the log lacks, and return how many it then has.
 
     It stops early only when a part of the log is full, and leaves no trace of unfinished entries.
+    The queue must have a place for each lane.
     """
     width = 64 * lanes.shape[1]
     group = Group(
-        np.empty((width, VERTEX), np.int32),
-        np.empty(width, np.uint64),
-        np.empty(width, np.int64),
-        np.empty(width, np.int64),
-        lanes,
+        np.empty(width, np.uint64), np.empty(width, np.int64), np.empty(width, np.int64), lanes
     )
-    plain = site.shards == 1 and tasks.shape[1] == SHORT_TASK
-    while first < len(tasks):
-        visits, handed = log.lengths[VISITS], log.lengths[HANDED]
-        last, used, queued = _take_in(site, plan, limits, tasks, first, log, group)
-        if queued >= 0 and plain and limits.first:
-            queued = _spread_to_limits(site.rows, plan, log.queue, wave, group, queued)
-        elif queued >= 0 and plain:
-            queued = _spread_plainly(site.rows, plan, log.queue, wave, group, queued)
-        elif queued >= 0:
-            queued = _spread(site, plan, log, wave, group, queued)
+    while log.lengths[ENTRIES] < len(order.entries):
+        visits, used = log.lengths[VISITS], _take_in(site.rows, plan, limits, order, log, group)
+        if site.activities or plan.depth:
+            queued = _spread(site, plan, log, wave, group, used)
+        elif limits.first:
+            queued = _spread_to_limits(site.rows, plan, log.queue, wave, group, used)
+        else:
+            queued = _spread_plainly(site.rows, plan, log.queue, wave, group, used)
         if queued >= 0 and limits.first:
             queued = keep_witnesses(log.queue, group, queued)
-        if queued < 0 or not make_place(log, group, used, queued):
-            log.lengths[VISITS], log.lengths[HANDED] = visits, handed
+        if queued < 0 or log.lengths[MEMBERS] + queued > len(log.members):
+            log.lengths[VISITS] = visits
             lanes[:] = 0
             break
-        file_queue(log, group, queued, handed)
-        first = last
-    return first
-
-
-@inlined
-def _in_step(site: Site, plan: Plan) -> bool:
-    """Whether every level takes two rounds, visits or not.
-
-    A limit on depth needs this on several shards: users must arrive by their shortest way first.
-    """
-    return plan.depth > 0 and plan.kind != WALK and site.shards > 1
+        file_queue(log, group, used, queued)
+    return signed(log.lengths[ENTRIES])
 
 
 @lean_kernel
-def _take_in(
-    site: Site, plan: Plan, limits: Limits, tasks: Ints, first: int, log: Log, group: Group
-) -> tuple[int, int, int]:
-    """Give lanes to the next entries. Returns the next task, the lanes used and the queue's end."""
-    lane, queued, full = -1, 0, tasks.shape[1] == TASK
-    while first < len(tasks):
-        task = tasks[first]
-        if lane < 0 or task[ENTRY] != group.tasks[lane, ENTRY]:
-            if lane == len(group.keys) - 1:
-                break
-            lane += 1
-            for column in range(VERTEX):
-                group.tasks[lane, column] = task[column]
-            group.keys[lane] = entry_key(plan.seed, task[ROOT], task[REPLICA])
-            group.room[lane] = UNLIMITED
-            if limits.first:
-                earlier = log.heads[task[ENTRY], SIZE] if len(log.heads) else 0
-                room = limit_of(limits, group.keys[lane]) - earlier
-                group.room[lane] = -1 if log.cut[task[ENTRY]] else room
-            mark_earlier(log, task[ENTRY], group.lanes, lane, True)
-        first += 1
-        if group.room[lane] < 0:
-            continue
-        user, depth = signed(task[VERTEX]), signed(task[DEPTH]) if full else 0
-        if queued == len(log.queue) or (site.shards > 1 and log.lengths[HANDED] == len(log.handed)):
-            return first, lane, -1
-        if full and task[VISITING]:
-            user = resolve(site.members, user // site.shards, group.keys[lane], task[VERTEX:])
-            if user < 0:
-                continue
-        if _in_step(site, plan) and (task[VISITING] or task[WAIT]):
-            hand_over(log, group, lane, depth, user, 0)
-        else:
-            queued = _admit(site, plan, log, group, lane, depth, user, queued)
-    return first, lane + 1, queued
+def _take_in(rows: Rows, plan: Plan, limits: Limits, order: Order, log: Log, group: Group) -> int:
+    """Give lanes to the next entries, and queue their roots. Returns how many."""
+    first = log.lengths[ENTRIES]
+    used = min(len(order.entries) - first, len(group.keys))
+    for lane in range(used):
+        root, group.keys[lane] = origin(order, plan.seed, first + lane)
+        group.room[lane] = limit_of(limits, group.keys[lane]) if limits.first else UNLIMITED
+        _admit(rows, plan, log.queue, group, lane, 0, root, lane)
+    return signed(used)
 
 
 @lean_kernel
@@ -159,11 +100,8 @@ def _spread(site: Site, plan: Plan, log: Log, wave: Wave, group: Group, queued: 
             head += 1
             index = unsigned(size)
             wave.keys[index], wave.users[index] = group.keys[unsigned(label & LANE_MASK)], user
-            wave.first_rows[index], wave.steps[index] = (
-                _local(site, user) * site.rows.channels,
-                label >> DEPTH_SHIFT,
-            )
-            wave.labels[index] = head - 1
+            wave.first_rows[index] = user * site.rows.channels
+            wave.steps[index], wave.labels[index] = label >> DEPTH_SHIFT, head - 1
             within = label >> DEPTH_SHIFT < plan.depth or not stride
             size += within & (group.room[unsigned(label & LANE_MASK)] >= 0)
         if not size:
@@ -171,20 +109,15 @@ def _spread(site: Site, plan: Plan, log: Log, wave: Wave, group: Group, queued: 
         drawn, count = draw(site.rows, plan, wave, size)
         if drawn < size:
             head = wave.labels[drawn]
-        if queued + count >= len(log.queue) or (
-            site.shards > 1 and log.lengths[HANDED] + count > len(log.handed)
-        ):
+        if queued + count >= len(log.queue):
             return -1
         for hit in range(count):
             prefetch(group.lanes, wave.hits[hit, REACHED])
         for hit in wave.hits[:count]:
             drawer = unsigned32(wave.labels[unsigned32(hit[DRAW])])
             label = log.queue[drawer, LANE]
-            lane, depth, user = (
-                label & LANE_MASK,
-                (label >> DEPTH_SHIFT) + stride,
-                signed(hit[REACHED]),
-            )
+            lane, depth = label & LANE_MASK, (label >> DEPTH_SHIFT) + stride
+            user = signed(hit[REACHED])
             if len(log.cut):
                 if group.room[lane] < 0:
                     continue
@@ -192,13 +125,10 @@ def _spread(site: Site, plan: Plan, log: Log, wave: Wave, group: Group, queued: 
             if hit[SHARE]:
                 if log.lengths[VISITS] == len(log.visits):
                     return -1
-                user = _visit(site, plan, log, group, lane, depth, wave.users[hit[DRAW]], hit)
+                user = _visit(site, log, group, lane, wave.users[hit[DRAW]], hit)
                 if user < 0:
                     continue
-            if _in_step(site, plan):
-                hand_over(log, group, lane, depth, user, 1)
-            else:
-                queued = _admit(site, plan, log, group, lane, depth, user, queued)
+            queued = _admit(site.rows, plan, log.queue, group, lane, depth, user, queued)
     return queued
 
 
@@ -206,7 +136,7 @@ def _spread(site: Site, plan: Plan, log: Log, wave: Wave, group: Group, queued: 
 def _spread_plainly(
     rows: Rows, plan: Plan, queue: Ints, wave: Wave, group: Group, queued: int
 ) -> int:
-    """`_spread` for the usual case: a lone shard, no activities and no limit on depth."""
+    """`_spread` for the usual case: no activities and no limit on depth."""
     head = 0
     while head < queued:
         size = min(queued - head, WAVE)
@@ -272,46 +202,26 @@ def _spread_to_limits(
 
 
 @inlined
-def _local(site: Site, user: int) -> int:
-    return signed(
-        unsigned32(user) // unsigned32(site.shards) if site.shards > 1 else unsigned32(user)
-    )
-
-
-@inlined
 def _admit(
-    site: Site, plan: Plan, log: Log, group: Group, lane: int, depth: int, user: int, queued: int
+    rows: Rows, plan: Plan, queue: Ints, group: Group, lane: int, depth: int, user: int, queued: int
 ) -> int:
-    """Queue a user, or hand them to their owner, unless the entry has them. Walks may return."""
+    """Queue a user, unless the entry has them. Walks may return."""
     word = unsigned(user), unsigned(lane >> 6)
     marks, bit = group.lanes[word], lane_bit(lane)
     group.lanes[word] = marks | bit
     new = (marks & bit == 0) | (plan.kind == WALK)
     group.room[unsigned(lane)] -= new
-    local = _local(site, user)
-    if site.shards > 1 and user - local * site.shards != site.shard:
-        if new:
-            hand_over(log, group, lane, depth, user, 0)
-        return queued
-    expect(site.rows, local * site.rows.channels)
-    log.queue[unsigned(queued), USER] = user
-    log.queue[unsigned(queued), LANE] = depth << DEPTH_SHIFT | lane
+    expect(rows, user * rows.channels)
+    queue[unsigned(queued), USER] = user
+    queue[unsigned(queued), LANE] = depth << DEPTH_SHIFT | lane
     return signed(queued + new)
 
 
 @lean_kernel
-def _visit(
-    site: Site, plan: Plan, log: Log, group: Group, lane: int, depth: int, user: int, hit: Ints
-) -> int:
-    """Record a visit. Returns whom it reaches; -1 if nobody, or if that is for another to say."""
+def _visit(site: Site, log: Log, group: Group, lane: int, user: int, hit: Ints) -> int:
+    """Record a visit. Returns whom it reaches, or -1."""
     record = log.visits[log.lengths[VISITS]]
     log.lengths[VISITS] += 1
-    activity = hit[REACHED]
-    record[0], record[1], record[2] = group.tasks[lane, ENTRY], activity, user
+    record[0], record[1], record[2] = log.lengths[ENTRIES] + lane, hit[REACHED], user
     record[3], record[4] = hit[NUMBER], hit[SHARE]
-    if activity % site.shards == site.shard:
-        return resolve(site.members, activity // site.shards, group.keys[lane], record[1:])
-    hand_over(log, group, lane, depth, activity, 0)
-    for part in range(DEPTH - VERTEX):
-        log.handed[log.lengths[HANDED] - 1, VERTEX + part] = record[1 + part]
-    return -1
+    return resolve(site.members, signed(hit[REACHED]), group.keys[lane], record[1:])

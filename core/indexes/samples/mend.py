@@ -16,11 +16,12 @@ from ...base.machine import signed
 from ...graph.lists import SIZE, Arena, has_room, look_ahead, push, remove
 from ...graph.part import GraphPart, Rows, UserCopy
 from ..entries import Entries, compare
-from .draws import Plan, Stage, Wave, wave_for
+from .draws import Plan, Stage, Wave, plain_wave, wave_for
 from .explore import Site, explore
-from .job import lanes_for, root_tasks
+from .job import lanes_for
 from .limits import Limits
-from .log import QUEUED, SHORT_TASK, TASK, USED, Log
+from .log import MEMBERS, QUEUED, Log
+from .orders import Order
 from .stale import Stale, find_by_users
 
 MOST_USERS = 32
@@ -65,8 +66,7 @@ def _scratch(rows: Rows, users: int) -> _Plain:
     if not hasattr(_thread, "room"):
         pairs = np.empty((2, _ROOM + 1), np.int32), np.empty(_ROOM + 1, np.int64)
         _thread.room = (np.empty(_ROOM, np.int32), np.empty((_ROOM, QUEUED), np.int32), *pairs)
-    wave = wave_for(rows)
-    return wave[:6], wave.rows[:], wave.darts[:], lanes_for(users), _thread.room
+    return plain_wave(wave_for(rows)), lanes_for(users), _thread.room
 
 
 def _plain(rows: Rows) -> _Plain:
@@ -94,10 +94,8 @@ def _mend(
     roots, width, flags, found = plain_stale
     # A literal would be a type of its own, for which each callee would be compiled again.
     stale = Stale(plan, roots, width, flags, found, np.zeros(2, np.int64), signed(0) > 0)
-    keys, users, first_rows, steps, labels, hits = scratch[0]
-    wave = Wave(
-        keys, users, first_rows, steps, labels, hits, Stage(*scratch[1]), Stage(*scratch[2])
-    )
+    keys, users, first_rows, steps, labels, hits, rows, darts = scratch[0]
+    wave = Wave(keys, users, first_rows, steps, labels, hits, Stage(*rows), Stage(*darts))
     before, after = UserCopy(graph[0], _rows(graph[1])), UserCopy(graph[0], _rows(graph[2]))
     find_by_users(stale, lists, holding, before, after, wave)
     count, work = stale.counts[0], stale.counts[1]
@@ -110,8 +108,8 @@ def _mend(
     entries = found[: count + len(fresh)]
     if not len(entries) or len(entries) > _MOST_ENTRIES or 2 * old > _ROOM:
         return count, work, not len(entries), 0, 0, 0
-    members, queue, gained, lost = scratch[4]
-    sizes, new = _grow(stale, _rows(graph[3]), entries, members, queue, wave, scratch[3])
+    members, queue, gained, lost = scratch[2]
+    sizes, new = _grow(stale, _rows(graph[3]), entries, members, queue, wave, scratch[1])
     # A list that grows item by item moves a few times, into half as much room again each time.
     if new < 0 or lists.used[0] + 5 * new + 8 * len(entries) > len(lists.items):
         return count, work, False, 0, 0, 0
@@ -126,15 +124,12 @@ def _grow(
     stale: Stale, rows: Rows, entries: Ints, members: Ints, queue: Ints, wave: Wave, lanes: Keys
 ) -> tuple[Longs, int]:
     """Returns the entries' sizes and their sum, or -1 if they do not fit in `members`."""
-    tasks = np.zeros((len(entries), TASK if stale.plan.depth else SHORT_TASK), np.int32)
     zero, one = signed(0), signed(1)
-    root_tasks(stale.roots, stale.width, entries, zero, one, tasks)
-    sizes, heads = np.empty(len(entries), np.int64), np.empty((0, 3), np.uint32)
-    cut, lengths = np.empty(0, np.bool_), np.zeros(5, np.int64)
-    log = Log(members, members[:0], sizes, heads, cut, tasks[:0], tasks[:0], queue, lengths)
-    site = Site(rows, rows.ties, zero, one)
-    done = explore(site, stale.plan, Limits(zero, zero, one), tasks, zero, log, wave, lanes)
-    return sizes, lengths[USED] if done == len(tasks) else -1
+    sizes, lengths = np.empty(len(entries), np.int64), np.zeros(3, np.int64)
+    log = Log(members, sizes, np.empty(0, np.bool_), queue[:0], queue, lengths)
+    site, order = Site(rows, rows.ties, zero), Order(stale.roots, stale.width, entries)
+    done = explore(site, stale.plan, Limits(zero, zero, one), order, log, wave, lanes)
+    return sizes, lengths[MEMBERS] if done == len(entries) else -1
 
 
 @lean_kernel

@@ -1,20 +1,21 @@
 """One shard's part of a pool: the entries rooted at its own users."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...base.arrays import Array, Bools, Ints, distinct, with_room
 from ...base.jit import lean_kernel
-from ...graph.part import Change, GraphPart
+from ...graph.part import Change, GraphPart, UserCopy
 from ..entries import Entries
 from .budget import Lease, Usage
 from .crowds import Crowds
 from .draws import WALK, entry_key, wave_for
 from .hashing import ROOTING, derive, uniform
-from .job import Grown
 from .limits import Weighing
 from .mend import Mender
+from .orders import Grown
 from .spec import Spec as Spec
 from .stale import Stale, find_by_users
 from .visits import VISIT
@@ -149,13 +150,13 @@ class Pool:
         marked[self.entries_at(self.positions[users // self._graph.shards])] = True
         return marked
 
-    def stale(self, change: Change) -> Ints:
-        """The entries that the change alters, in ascending order."""
+    def stale(self, rows: Sequence[tuple[UserCopy, UserCopy]], change: Change) -> Ints:
+        """The entries that the change alters, in ascending order. `rows` are its copies."""
         found, counts = self._found, np.zeros(2, np.int64)
         spec = self.spec
         stale = Stale(spec.plan, self.roots, spec.width, self._stale, found, counts, spec.cuts)
         members, visits = self.members, self.visits
-        for before, after in change.users:
+        for before, after in rows:
             wave = wave_for(before.rows, after.rows)
             find_by_users(stale, members.lists.arena, members.holding.arena, before, after, wave)
         for old, new in change.activities:

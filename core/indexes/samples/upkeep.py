@@ -12,18 +12,20 @@ from ...base.arrays import Ints
 from ...base.errors import OverBudget
 from ...geometry.regions import Region
 from ...graph.part import Change
+from ...graph.sketches import filled_in, sketched
 from ...shards.exchange import Conversation, together
 from ...shards.shard import Shard
 from ...shards.steps import LocalShards, each
 from ...shards.transport import Shards
 from .budget import Usage, most_members, surplus
+from .growth import Growing, grow
 from .mend import MOST_USERS, Mender
 from .pool import Pool
-from .rounds import Growing, grow
 from .spec import Spec
 
 _NAME = "pools"
 _NONE = np.empty(0, np.int32)
+_Choice = Callable[..., Growing | Conversation[Growing]]
 
 
 class _Reply(NamedTuple):
@@ -98,7 +100,7 @@ def drop(shards: Shards, specs: Sequence[Spec]) -> None:
 
 def _grow(
     shards: Shards,
-    choose: Callable[..., Growing],
+    choose: _Choice,
     *arguments: Any,
     needed: Sequence[Spec] = (),
     keep: Sequence[Spec] = (),
@@ -124,16 +126,17 @@ def _grow(
 
 def _is_small(shard: Shard, change: Change) -> bool:
     """Whether a `Mender` can take the change."""
-    if shard.count > 1 or shard.graph.activities or len(change.removed) or not change.users:
+    if shard.count > 1 or shard.graph.activities or len(change.removed) or not shard.edited:
         return False
     for pool in _pools(shard).by_spec.values():
         if pool.weighing:
             return False
-    return len(change.users[0][0].users) <= MOST_USERS
+    return len(change.users) <= MOST_USERS
 
 
 def _mend(shards: Shards, shard: Shard, change: Change) -> int:
-    mender, most = Mender(shard.graph, *change.users[0]), most_members(shard.settings)
+    assert shard.edited is not None
+    mender, most = Mender(shard.graph, *shard.edited), most_members(shard.settings)
     mended, growing, settled = 0, [], True
     for spec, pool in _pools(shard).by_spec.items():
         pool.reach()
@@ -194,19 +197,24 @@ def _own(shard: Shard, roots: Region | Ints | None) -> Ints:
     return shard.graph.own(roots) if isinstance(roots, np.ndarray) else shard.users_in(roots)
 
 
-def _altered(shard: Shard, change: Change) -> Growing:
+def _altered(shard: Shard, change: Change) -> Conversation[Growing]:
+    own, shard.edited = shard.edited, None
+    rows = [own] if own else []
+    if shard.count > 1 and len(change.users):
+        heard = yield [own and sketched(*own)] * shard.count
+        rows += [filled_in(*pair) for n, pair in enumerate(heard) if pair and n != shard.number]
     added, removed = shard.graph.own(change.added), shard.graph.own(change.removed)
 
     def to_grow(pool: Pool) -> tuple[Pool, Ints]:
         pool.reach()
         pool.lease.changed = True
         if pool.spec.audience is not None:
-            return pool, pool.stale(change)
+            return pool, pool.stale(rows, change)
         pool.remove_roots(removed)
-        return pool, np.concatenate([pool.stale(change), pool.add_roots(added)])
+        return pool, np.concatenate([pool.stale(rows, change), pool.add_roots(added)])
 
     # Waking a thread takes as long as looking at a few users' entries.
-    many = change.activities or sum(len(before.users) for before, _ in change.users) > 2
+    many = change.activities or len(change.users) > 2
     return shard.in_parallel(to_grow, _pools(shard).by_spec.values(), worthwhile=bool(many))
 
 
@@ -215,10 +223,11 @@ def _given(shard: Shard, growing: Growing) -> Growing:
 
 
 def _growing(
-    shard: Shard, choose: Callable[..., Growing], arguments: tuple[Any, ...], for_query: bool
+    shard: Shard, choose: _Choice, arguments: tuple[Any, ...], for_query: bool
 ) -> Conversation[_Reply]:
     pools = _pools(shard)
-    pools.growing = choose(shard, *arguments)
+    chosen = choose(shard, *arguments)
+    pools.growing = chosen if isinstance(chosen, list) else (yield from chosen)
     grown, usage = sum(len(entries) for _, entries in pools.growing), None
     if (yield from grow(shard, pools.growing)):
         for pool, _ in pools.growing if for_query else ():

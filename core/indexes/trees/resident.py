@@ -79,7 +79,7 @@ def build(shards: Shards, progress: Progress = silent) -> None:
 
 
 def _repair(shards: Shards, change: Change) -> int:
-    if not (change.users or change.activities or len(change.added) or len(change.removed)):
+    if not (len(change.users) or change.activities or len(change.added) or len(change.removed)):
         return 0
     outline = each(shards, _outline)[0]
     try:
@@ -107,7 +107,7 @@ def _check_room(outline: _Outline, room: int) -> None:
 
 def _touched(change: Change, threshold: float) -> Ints:
     """The users whose strong ties a batch may have changed."""
-    users = [np.empty(0, np.int32), *(after.users for _, after in change.users)]
+    users = [change.users]
     for before, after in change.activities:
         sizes = np.minimum(before.members.heads[:, SIZE], after.members.heads[:, SIZE])
         small = np.flatnonzero(sizes <= largest_activity(threshold)).astype(np.int32)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from seedstream.core.base.errors import EmptyRegionError
 from seedstream.core.engine.engine import Engine
+from seedstream.core.indexes.samples.crossing import rounds
 from seedstream.core.model.events import AddEdge, AddUser, Join, Leave, Move, RemoveEdge, RemoveUser
 from seedstream.core.shards.steps import LocalShards
 from tests.support.engines import ask, engine_of, resident_entries
@@ -209,3 +210,43 @@ def test_memory_is_flat_under_churn():
     assert len(engine.directory.users) == 300
     assert len(engine.directory.activities) == 100
     assert np.max(sizes[20:]) <= 1.2 * np.max(sizes[:10])
+
+
+@pytest.mark.parametrize("rule", ["wc", "uniform:0.6"])
+def test_work_in_many_passes_gives_the_same_entries(monkeypatch, rule):
+    """Under the second rule most passes outgrow their room, and are begun again."""
+    events = random_events(random.Random(2), 700, 100)
+    fixed = {"activity_weight": TYPES, "samples_per_user": 2, "walks_per_user": 2}
+    whole = engine_of(probability=rule, **fixed)
+    whole.apply(events[:690])
+    monkeypatch.setattr(rounds, "PASS_MEMBERS", 150)
+    sizes, begin = [], rounds.Pass.__init__
+
+    def counting(self, graph, spec, keys, *rest):
+        sizes.append(max(map(len, keys)))
+        begin(self, graph, spec, keys, *rest)
+
+    monkeypatch.setattr(rounds.Pass, "__init__", counting)
+    split = Engine.restore(whole.state(), LocalShards.start(3, 2))
+    for engine in whole, split:
+        engine.prepare(["rr", "walks"])
+        engine.apply(events[690:])
+    assert resident_entries(split) == resident_entries(whole)
+    assert len(sizes) > 15
+    assert max(sizes) <= 150 // 8
+
+
+def test_a_pass_that_outgrows_its_room_is_given_up_early(monkeypatch):
+    ring = tiny(300, {(user, (user + step) % 300) for user in range(300) for step in (1, 7, 50)})
+    monkeypatch.setattr(rounds, "PASS_MEMBERS", 1000)
+    held, advance = [], rounds.Pass.advance
+    monkeypatch.setattr(
+        rounds.Pass,
+        "advance",
+        lambda self, tasks: held.append(self.members) or advance(self, tasks),
+    )
+    engine = engine_of(ring, 2, probability="uniform:1", samples_per_user=1)
+    engine.prepare()
+    assert {len(members) for members, _ in resident_entries(engine).values()} == {300}
+    # The first pass of a pool takes 250 entries, which would come to 37,500 on each shard.
+    assert 1000 < max(held) <= 4000

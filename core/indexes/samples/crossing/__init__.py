@@ -1,0 +1,1 @@
+"""Growing entries whose members lie on several shards."""
