@@ -1,8 +1,10 @@
 """Who counts, and for how much: as a query sees it, and in a shard's pool."""
 
+from typing import Any
+
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints, Longs
+from ..base.arrays import Array, Bools, Floats, Ints, Longs
 from ..base.jit import lean_kernel
 from ..base.machine import unsigned32
 from ..indexes.samples.pool import Pool
@@ -54,12 +56,20 @@ class Audience:
         return tiers
 
 
+def by_shard(count: int, roots: Ints | None, *beside: Array | None) -> list[tuple[Any, ...]]:
+    """Each shard's own roots, and what stands beside those. The steps below take no others."""
+    if roots is None or count == 1:
+        return [(roots, *beside)] * count
+    owners = roots % count
+    parts = (np.flatnonzero(owners == shard) for shard in range(count))
+    return [tuple(None if one is None else one[own] for one in (roots, *beside)) for own in parts]
+
+
 def by_position(shard: Shard, pool: Pool, roots: Ints, weights: Longs) -> tuple[Longs, Ints]:
     """The weights of a pool's roots by their position there, and the positions that have one."""
-    own = slice(None) if shard.count == 1 else roots % shard.count == shard.number
-    positions = pool.positions[roots[own] // shard.count]
+    positions = pool.positions[roots // shard.count]
     placed = np.zeros(len(pool.roots), np.int64)
-    placed[positions] = weights[own]
+    placed[positions] = weights
     return placed, positions
 
 
@@ -67,13 +77,13 @@ def marking(shard: Shard, pool: Pool, roots: Ints | None) -> tuple[Bools, int]:
     """Which entries count, or nothing if all do, and how many."""
     if roots is None:
         return _ALL, pool.count
-    own, width = shard.graph.own(roots), pool.spec.width
+    width = pool.spec.width
     if pool.spec.per_root < width:
-        marked = pool.marking(own)
+        marked = pool.marking(roots)
         return marked, int(np.count_nonzero(marked))
     marked = np.zeros(pool.slots, np.bool_)
-    _mark(pool.positions, own if shard.count == 1 else own // shard.count, width, marked)
-    return marked, len(own) * width
+    _mark(pool.positions, roots if shard.count == 1 else roots // shard.count, width, marked)
+    return marked, len(roots) * width
 
 
 @lean_kernel

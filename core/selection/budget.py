@@ -12,8 +12,8 @@ from ..base.arrays import Floats, Longs
 from ..base.jit import kernel
 from .bounds import Bound
 from .candidates import Candidates
+from .counting import leaders
 from .greedy import Run, least_surcharge
-from .samples import leaders
 
 # Where the number of seeds binds too, each seed is charged for its place: these powers of two
 # times the mean price that the money allows, and then the powers either side of the best.

@@ -13,13 +13,9 @@ import numpy as np
 
 from ..base.arrays import Array, Floats, Ints, Longs
 from ..base.jit import lean_kernel
+from .counting import leaders
 from .problem import Problem
-from .samples import Postings, Samples, leaders
-
-# Below this many users, sending every total costs less than the calls that would avoid it.
-SPARSE_FROM = 2**16
-# A user whose total leads need not lead on every shard, so shards name this many times as many.
-_DEPTH = 4
+from .samples import Postings, Samples
 
 
 class Candidates:
@@ -29,18 +25,13 @@ class Candidates:
     """
 
     def __init__(self, samples: Samples, problem: Problem, worth: Longs | None = None) -> None:
-        samples = samples.after(problem.include)
+        samples = samples.after(problem.include, worth)
         self.samples, self.problem = samples, problem
         self.worth = np.empty(0, np.int64) if worth is None else worth
         self.included = len(problem.include)
-        sparse = (
-            samples.shards.count > 1
-            and len(problem.allowed) >= SPARSE_FROM
-            and samples.roots is None
-            and worth is None
-            and problem.costs is None
-        )
-        found = samples.totals(worth, problem.include if sparse else None)
+        # A low price can make anyone a leader, and the shards know no prices.
+        sparse = samples.are_sparse(len(problem.allowed)) and problem.costs is None
+        found = samples.totals(problem.include if sparse else None)
         totals, self._offsets, self.entries, self.heaviest = found
         self._all = None if sparse else totals
         self._unseen: Array = problem.allowed.copy() if sparse else totals * problem.allowed
@@ -110,20 +101,7 @@ class Candidates:
         if self._unseen.dtype != np.bool_:
             users = leaders(self._unseen, count)
             return users, self._unseen[users]
-        depth = _DEPTH * (count + len(self.users))
-        if np.count_nonzero(self._unseen) <= depth:
-            depth = 0
-        while True:
-            if depth:
-                named, rest = self.samples.leading(depth)
-            else:
-                named, rest = np.flatnonzero(self._unseen).astype(np.int32), 0
-            named = named[self._unseen[named]]
-            totals = self.samples.totals(users=named).totals
-            best = leaders(totals, count)
-            if not rest or (len(best) >= count and totals[best].min() > rest):
-                return named[best], totals[best]
-            depth *= _DEPTH
+        return self.samples.best(self._unseen, count, len(self.users))
 
     def _add_in_order(self, users: Ints, totals: Longs, keys: Floats | Longs) -> None:
         order = np.argsort(-keys, kind="stable")
@@ -139,7 +117,7 @@ class Candidates:
         self.costs = np.concatenate([self.costs, self._costs_of(users)])
         self.totals = np.concatenate([self.totals, totals])
         wanted = self.users if old is None else users
-        new = self.samples.postings(wanted, self._offsets, len(self.worth) > 0)
+        new = self.samples.postings(wanted, self._offsets)
         if old is not None:
             shift = len(old.entries)
             new = new._replace(starts=new.starts + shift, ends=new.ends + shift)

@@ -30,14 +30,21 @@ def hub(samples: Samples, problem: Problem) -> Ints:
     """
     if not samples.cuts or problem.costs is not None:
         return problem.include[:0]
-    found = samples.after(problem.include).totals()
-    totals = found.totals * problem.allowed
+    samples, users = samples.after(problem.include), None
+    if samples.are_sparse(len(problem.allowed)):
+        users, totals = samples.best(problem.allowed, 1)
+        heaviest = samples.totals(users).heaviest
+        if totals.max(initial=0) >= _LEAST_SETS * heaviest:
+            users = samples.near(int(totals.max()) - heaviest // 2)
+    found = samples.totals(users)
+    totals = found.totals * (problem.allowed if users is None else problem.allowed[users])
     best = int(totals.max(initial=0))
     if best < _LEAST_SETS * found.heaviest:
         return problem.include[:0]
-    tied = np.flatnonzero(totals >= best - found.heaviest // 2).astype(np.int32)
+    places = np.flatnonzero(totals >= best - found.heaviest // 2)
+    tied = places.astype(np.int32) if users is None else users[places]
     edges = np.sum(each(samples.shards, _edges_from, tied), axis=0)
-    return tied[np.lexsort((-totals[tied], -edges))[:1]]
+    return tied[np.lexsort((-totals[places], -edges))[:1]]
 
 
 def _edges_from(shard: Shard, users: Ints) -> Longs:

@@ -18,7 +18,8 @@ from ..graph.lists import Arena, span
 from ..indexes.samples.spec import Spec
 from ..indexes.samples.upkeep import pool_of
 from ..shards.shard import Shard
-from ..shards.steps import each
+from ..shards.steps import scatter
+from .audience import by_shard
 from .samples import Samples
 
 # Values are rounded to this many parts of the largest, so that their squares add up in 64 bits.
@@ -50,7 +51,8 @@ class Survival:
         whole, parts, values = 1, None, tier.values
         if values is not None and len(values):
             whole, parts = _PARTS, np.ceil(values / values.max() * _PARTS).astype(np.int64)
-        counts = each(tier.shards, _count, tier.spec, tier.roots, parts, seeds)
+        own = by_shard(tier.shards.count, tier.roots, parts)
+        counts = scatter(tier.shards, _count, [(tier.spec, *roots, seeds) for roots in own])
         outcomes, hits, entries = zip(*counts, strict=True)
         units = np.array([whole, whole**2], np.float64)
         self._outcomes = np.sum(outcomes, axis=0) / units
@@ -132,9 +134,8 @@ def _count(
     pool, values = pool_of(shard, spec), np.empty(0, np.int64)
     assert pool.weighing is not None
     if roots is not None:
-        own = roots % shard.count == shard.number
         values = np.zeros(len(pool.roots), np.int64)
-        values[pool.positions[roots[own] // shard.count]] = 1 if parts is None else parts[own]
+        values[pool.positions[roots // shard.count]] = 1 if parts is None else parts
     weights, stages = pool.weighing.weights[: pool.slots], pool.weighing.stages[: pool.slots]
     counted = _Counted(weights, stages, values, spec.width, spec.limits.stages - 1)
     outcomes, hits, entries = _tally(counted, pool.members.holding.arena, seeds)

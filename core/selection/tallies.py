@@ -10,9 +10,9 @@ from ..base.machine import unsigned, unsigned32
 from ..graph.lists import Arena, span
 from ..indexes.samples.pool import Spec
 from ..indexes.samples.upkeep import pool_of
+from ..shards import steps
 from ..shards.shard import Shard
-from ..shards.steps import each
-from .audience import by_position, marking
+from .audience import by_position, by_shard, marking
 from .samples import Samples, unit_below
 from .survival import Survival
 
@@ -64,9 +64,9 @@ def _of_tier(tier: Samples, seeds: Ints, size: int) -> Estimate:
         coarse_unit = unit_below(largest, (bits - spec.width.bit_length()) // 2)
         fine = np.rint(values / fine_unit).astype(np.int64)
         coarse = np.ceil(values / coarse_unit).astype(np.int64)
-    counts, wholes = zip(
-        *each(tier.shards, _tally, spec, tier.roots, fine, coarse, seeds), strict=True
-    )
+    own = by_shard(tier.shards.count, tier.roots, fine, coarse)
+    found = steps.scatter(tier.shards, _tally, [(spec, *roots, seeds) for roots in own])
+    counts, wholes = zip(*found, strict=True)
     hits, squares, scatter = map(running, np.sum(counts, axis=0))
     entries, mass, all_squares = np.sum(wholes, axis=0).tolist()
     per_root = spec.per_root

@@ -45,6 +45,8 @@ class Shard:
         """Its activities at an earlier version, while another shard catches up."""
         self.edited: tuple[UserCopy, UserCopy] | None = None
         """The rows that the latest batch touched, before and after it, until they are taken."""
+        self.memo: dict[Any, Any] = {}
+        """What a query keeps here between its steps. Any change of the graph drops it."""
         self.conversation: Generator[Any, Any, Any] | None = None
         """The step of `exchange.together` that is under way."""
 
@@ -52,6 +54,7 @@ class Shard:
         """Forget everything, and hold an empty network."""
         self.settings, self.version, self.understudy = settings, None, None
         self.edited = self.conversation = None
+        self.memo = {}
         self.graph = GraphPart(self.number, self.count, model, settings.window_seconds)
         self.present = np.zeros(0, np.bool_)
         """By local number: whether it is a user's."""

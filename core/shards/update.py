@@ -106,7 +106,7 @@ def edit_users(
     graph = shard.graph
     graph.reach(sizes.users, sizes.activities, sizes.model)
     edits = graph.with_edge_lapses(edits, ticks)
-    touched, shard.edited = _NOBODY, None
+    touched, shard.edited, shard.memo = _NOBODY, None, {}
     if len(edits.table):
         touched = graph.users_touched(edits)
         before = graph.copy_users(touched) if shard.residents and len(touched) else None

@@ -5,14 +5,13 @@ import pytest
 
 from seedstream.core.base.progress import silent
 from seedstream.core.engine.asking import Asking
-from seedstream.core.selection import bounds, candidates
+from seedstream.core.selection import bounds
 from seedstream.core.selection.budget import best_within, most_within
 from seedstream.core.selection.candidates import Candidates
 from seedstream.core.selection.greedy import Run
 from seedstream.core.selection.live import Live
 from seedstream.core.selection.problem import Problem
 from tests.support.campaigns import (
-    ask,
     choosing_sets,
     covered,
     most_covered,
@@ -23,14 +22,15 @@ from tests.support.engines import engine_of
 from tests.support.tiny import tiny
 
 
-def network(seed, size, shards=1, per_user=3):
+def network(seed, size, shards=1, per_user=3, **settings):
     rng = np.random.default_rng(seed)
     pairs = (size * rng.random((3 * size, 2)) ** [2, 1]).astype(int).tolist()
     edges = sorted({(a, b) for a, b in pairs if a != b})
     degrees = np.bincount([source for source, _ in edges], minlength=size)
     prices = np.round((1 + degrees) * rng.lognormal(0, 0.7, size))
     dataset = with_attributes(tiny(size, edges), price=prices, worth=rng.lognormal(0, 1, size))
-    return engine_of(dataset, shards=shards, samples_per_user=per_user, decay=0.7), prices
+    settings = {"samples_per_user": per_user, "decay": 0.7} | settings
+    return engine_of(dataset, shards=shards, **settings), prices
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -55,18 +55,3 @@ def test_the_bound_lies_just_above_the_optimum_and_the_choice_just_below(seed, m
         assert 0.96 * best <= reached <= best * 1.0002 <= min(loose, tight) * 1.0004
         # With two limits and few seeds, the linear program itself lies well above the optimum.
         assert tight <= (1.1 if k and budget else 1.03) * best
-
-
-def test_leading_candidates_alone_give_the_same_answers(monkeypatch):
-    whole, split = (network(0, 4000, shards, per_user=16)[0] for shards in (1, 3))
-    monkeypatch.setattr(candidates, "SPARSE_FROM", 0)
-    queries = [
-        {"k": 1},
-        {"k": 40, "include": [5], "exclude": [0, 1]},
-        {"k": 20, "candidates": list(range(2000, 4000))},
-        {"k": 20, "candidates": list(range(3990, 4000))},
-        {"k": 1500, "candidates": list(range(2500, 4000))},
-        {"fraction": 0.3},
-    ]
-    for query in queries:
-        assert ask(split, **query) == ask(whole, **query)

@@ -1,0 +1,75 @@
+"""Totals stay on the shards, and that changes no answer."""
+
+import pytest
+
+from seedstream.core.selection import samples, sizing
+from seedstream.core.shards.steps import LocalShards
+from tests.core.selection.test_optimum import network
+from tests.support.campaigns import ask
+
+MOST = {"where": {"worth": {"min": 0.3}}}
+
+
+@pytest.fixture(autouse=True)
+def sparse(monkeypatch):
+    monkeypatch.setattr(samples, "SPARSE_FROM", 0)
+
+
+def test_leading_candidates_alone_give_the_same_answers():
+    whole, split = (network(0, 4000, shards, per_user=32)[0] for shards in (1, 3))
+    queries = [
+        {"k": 1},
+        {"k": 40, "include": [5], "exclude": [0, 1]},
+        {"k": 20, "candidates": list(range(2000, 4000))},
+        {"k": 20, "candidates": list(range(3990, 4000))},
+        {"k": 1500, "candidates": list(range(2500, 4000))},
+        {"fraction": 0.3},
+        {"k": 20, "audience": MOST},
+        {"k": 20, "value": "worth", "include": [3]},
+        {"budget": 50, "cost": "price", "value": "worth"},
+        {"k": 5, "method": "imrw", "audience": MOST},
+    ]
+    for query in queries:
+        assert ask(split, **query) == ask(whole, **query)
+
+
+def test_the_hub_of_large_cascades_is_the_same():
+    answers = []
+    for shards in 1, 3:
+        engine, _ = network(1, 3000, shards, probability="uniform:0.8", decay=1)
+        engine.sizing = sizing.Sizing(1.0, 3.0, (8.0 * 8192, 8.0, 1.0))
+        queries = {}, {"value": "worth"}, {"exclude": list(range(50))}, {"include": [0]}
+        answers.append([ask(engine, k=4, **query) for query in queries])
+    assert answers[0] == answers[1]
+    assert answers[0][0].gains[0] > 1000
+
+
+def test_shards_that_have_forgotten_a_query_are_told_again(monkeypatch):
+    engine, _ = network(0, 4000, 3, per_user=32)
+    expected, call = ask(engine, k=20, value="worth"), LocalShards.call
+
+    def forgetful(shards, *arguments):
+        shards.shards[1].memo = {}
+        return call(shards, *arguments)
+
+    monkeypatch.setattr(LocalShards, "call", forgetful)
+    assert ask(engine, k=20, value="worth") == expected
+
+
+@pytest.mark.parametrize("fields", [{}, {"audience": MOST}, {"value": "worth"}])
+def test_the_shards_name_few_of_the_users(monkeypatch, fields):
+    engine, _ = network(0, 20_000, 3, per_user=8)
+    named = []
+
+    def counting(step):
+        def counted(*arguments):
+            said = step(*arguments)
+            named.append(len(said[0]))
+            return said
+
+        return counted
+
+    for step in "totals_of", "leading_in":
+        monkeypatch.setattr(samples, step, counting(getattr(samples, step)))
+    ask(engine, k=5, **fields)
+    assert 0 < max(named) < 20_000 / 4
