@@ -14,7 +14,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -47,6 +47,8 @@ class Stream:
     sheet: str | None = None
     path: Path | None = None
     """The file on disk, if it is a regular one that needs no unpacking."""
+    cleanup: ExitStack = field(default_factory=ExitStack)
+    """Closed with the stream."""
 
     def whole(self) -> bytes:
         """All the bytes, for formats that cannot be read in parts."""
@@ -112,6 +114,7 @@ def open_stream(file: File, reading: Reading) -> Iterator[Stream]:
             stream = _unpack(name, packed, part, stack)
             if stream.head is packed.head and path is not None and path.is_file():
                 stream.path = path
+            stack.enter_context(stream.cleanup)
             yield stream
     except _DAMAGE as error:
         raise InputError(f"{name}: is damaged or cut short: {printable(error)}") from None

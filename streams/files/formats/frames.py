@@ -5,23 +5,30 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator
 from os import PathLike
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 from ....core.base.errors import InputError
 from ..base.lazy import pl
 from ..base.reading import printable
 from ..base.table import Table, numbered, text_column
 from ..bytes.opening import Stream, check_expansion
+from ..bytes.parking import seekable
 
 _CHUNK_ROWS = 2**20
 
 
 def read_parquet(stream: Stream) -> Table:
-    path = stream.path
-    data = stream.data.read() if path is None else b""
+    source: Path | IO[bytes]
+    if stream.path is None:
+        source = seekable(stream)
+        size = source.seek(0, io.SEEK_END)
+    else:
+        source, size = stream.path.absolute(), stream.path.stat().st_size
 
     def scan() -> pl.LazyFrame:
-        source = io.BytesIO(data) if path is None else path.absolute()
+        if not isinstance(source, Path):
+            source.seek(0)
         return pl.scan_parquet(source, glob=False, hive_partitioning=False)
 
     def chunks(count: int) -> Iterator[pl.DataFrame]:
@@ -30,9 +37,7 @@ def read_parquet(stream: Stream) -> Table:
 
     names = _collect(stream, scan().head(0)).columns
     count = _collect(stream, scan().select(pl.len())).item()
-    check_expansion(
-        stream.name, len(data) if path is None else path.stat().st_size, count * len(names)
-    )
+    check_expansion(stream.name, size, count * len(names))
     return Table(stream.name, "Parquet", _header(names), chunks(count), unit="row")
 
 

@@ -12,13 +12,13 @@ import msgspec
 from ....core.base import limits
 from ....core.base.errors import InputError
 from ...codec import NOT_FINITE
-from ..base.lazy import pl
 from ..base.reading import Reading, printable
 from ..base.schemas import Schema
-from ..base.table import LINE, Table, text_chunk
+from ..base.table import Table, text_chunk
 from ..base.titles import spellings
 from ..bytes.decoding import text_blocks, whole_text
 from ..bytes.opening import Stream
+from ..bytes.parking import Parked
 from ..text.headers import names_columns
 from .graph_json import read_graph_object
 
@@ -95,7 +95,7 @@ def read_json(stream: Stream, start: str, schema: Schema, reading: Reading) -> T
             unit, records = "record", enumerate(rows, 1)
     # A field may first appear on the last line, so the columns are known only at the end.
     fields: dict[str | int, None] = {}
-    chunks = []
+    chunks = Parked(stream)
     while batch := list(islice(records, _CHUNK_ROWS)):
         kept: dict[int, dict[Any, Any]] = {}
         with reading.tally(stream.name) as tally:
@@ -113,11 +113,10 @@ def read_json(stream: Stream, start: str, schema: Schema, reading: Reading) -> T
         if len(fields) > _MOST_FIELDS:
             raise InputError(f"{stream.name}: has over {_MOST_FIELDS} fields, so it is no table")
         columns = [[record.get(field) for record in kept.values()] for field in fields]
-        chunks.append(text_chunk(columns, [batch[at][0] for at in kept]))
+        chunks.add(text_chunk(columns, [batch[at][0] for at in kept]))
     is_named = any(isinstance(field, str) for field in fields)
-    whole = pl.concat(chunks, how="diagonal") if chunks else pl.DataFrame({LINE: []})
     header = [str(field) for field in fields] if is_named else None
-    return Table(stream.name, "JSON", header, whole.iter_slices(64 * _CHUNK_ROWS), unit)
+    return Table(stream.name, "JSON", header, chunks.read(), unit)
 
 
 def _is_record(data: dict[str, Any], schema: Schema) -> bool:
@@ -151,7 +150,9 @@ def _from_columns(data: dict[str, Any], schema: Schema) -> list[Any] | None:
             {"graph", "elements", "edges", "links"}
         )
         return columns[0] if is_wrapped and isinstance(next(iter(data.values())), list) else None
-    lists_keys = any(isinstance(cell, str) and cell in data for each in columns for cell in each)
-    if not names_columns([*data], schema) or (lists_keys and not _is_record(data, schema)):
+    if not names_columns([*data], schema):
+        return None
+    keys_listed = (isinstance(cell, str) and cell in data for each in columns for cell in each)
+    if not _is_record(data, schema) and any(keys_listed):
         return None
     return [dict(zip(data, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -1,6 +1,13 @@
-"""What only long files meet: the shortcut for plain numbers, and edges that go to disk."""
+"""What only long files meet: the shortcut for plain numbers, and rows that go to disk."""
+
+import errno
+import gzip
+import io
+import json
+import tempfile
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,6 +16,8 @@ from seedstream.core.base.errors import InputError
 from seedstream.core.model.dataset import Dataset, Edges
 from seedstream.core.model.settings import Settings
 from seedstream.streams.files import Inputs, export, load
+from seedstream.streams.files.bytes import parking
+from seedstream.streams.files.formats import json_tables
 from seedstream.streams.files.text.plain_numbers import PlainNumbers
 from tests.support.files import edges_of, lines, load_files, said, sample_edges
 
@@ -97,3 +106,35 @@ def test_an_export_takes_its_edges_in_pieces(tmp_path):
         {("a", "b"): 2, ("c", "b"): 4},
     ]
     assert {layer: times.tolist() for layer, times in dataset.edge_times.items()} == {"y": [5, 6]}
+
+
+def parked_files(tmp_path):
+    """JSON Lines in which a field first appears late, and packed Parquet."""
+    records = []
+    for at, (source, target, weight) in enumerate(ROWS):
+        records.append(
+            {"source": source, "target": target, **({"weight": weight} if at > 2000 else {})}
+        )
+    (tmp_path / "edges.jsonl").write_text("\n".join(map(json.dumps, records)))
+    packed = io.BytesIO()
+    pl.DataFrame(ROWS, ["source", "target", "weight"], orient="row").write_parquet(packed)
+    (tmp_path / "edges.parquet.gz").write_bytes(gzip.compress(packed.getvalue()))
+    return tmp_path / "edges.jsonl", tmp_path / "edges.parquet.gz"
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_what_waits_on_disk_is_read_the_same(tmp_path, monkeypatch, which):
+    file = parked_files(tmp_path)[which]
+    monkeypatch.setattr(json_tables, "_CHUNK_ROWS", 300)
+    expected = load_files(file)
+    monkeypatch.setattr(parking, "IN_MEMORY", 500)
+    found = load_files(file)
+    assert list(edges_of(found.dataset).items()) == list(edges_of(expected.dataset).items())
+    assert said(found) == said(expected)
+
+    def full():
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", full)
+    with pytest.raises(InputError, match=f"{file.name}: cannot be kept .* No space left .* TMPDIR"):
+        load_files(file)
