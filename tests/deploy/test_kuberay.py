@@ -19,8 +19,9 @@ import pytest
 
 from seedstream.actors.cluster.scratch import Scratch
 from seedstream.api import Client, Network
+from tests.support.broker import free_ports
 from tests.support.coordinator import random_batches, timeless
-from tests.support.ray_nodes import free_ports, machine, on_loopback
+from tests.support.ray_nodes import machine, on_loopback
 from tests.support.service import START_SECONDS, check_loopback, until
 
 TOKENS = {"read-token": "reader", "write-token": "writer"}

@@ -10,7 +10,8 @@ import yaml
 from filelock import FileLock
 
 from seedstream.actors.cluster.scratch import Scratch
-from tests.support.ray_nodes import free_ports, machine, on_loopback
+from tests.support.broker import free_ports
+from tests.support.ray_nodes import machine, on_loopback
 from tests.support.service import until
 
 HEAD = "127.0.0.1"

@@ -15,8 +15,8 @@ from seedstream.core.model.events import parse_events
 from seedstream.core.model.queries import SeedsQuery
 from seedstream.core.model.settings import Settings
 from seedstream.streams.store import FILE_NAME
+from tests.support.broker import free_ports
 from tests.support.coordinator import random_batches
-from tests.support.ray_nodes import free_ports
 from tests.support.service import Service, until
 
 FAULTS = (

@@ -1,11 +1,10 @@
 """Ray clusters that stay on loopback. Run as a script, this is one of two nodes."""
 
 import os
-import socket
 import subprocess
 import sys
 import sysconfig
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 
 import psutil
 
@@ -23,12 +22,6 @@ def on_loopback(home):
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
         "RAY_worker_niceness": "0",
     }
-
-
-def free_ports(count):
-    with ExitStack() as stack:
-        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [each.getsockname()[1] for each in held]
 
 
 @contextmanager

@@ -18,8 +18,8 @@ from seedstream.core.base.progress import silent
 from seedstream.core.model.queries import SeedsQuery
 from seedstream.streams.positions import Positions
 from seedstream.streams.store import Store
+from tests.support.broker import free_ports
 from tests.support.coordinator import Local, edge, packed, random_batches, served, star, timeless
-from tests.support.ray_nodes import free_ports
 from tests.support.service import until
 
 
