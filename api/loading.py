@@ -9,7 +9,7 @@ from ..core.base.errors import InputError
 from ..core.base.progress import Progress
 from ..core.model.dataset import Dataset
 from ..core.model.settings import Settings
-from ..streams.files import EdgeSink, File, Inputs, load
+from ..streams.files import File, Inputs, TieSink, load
 from .notes import report_load
 from .verbs import checked
 
@@ -20,7 +20,7 @@ _INPUT_FIELDS = {field.name for field in dataclasses.fields(Inputs)}
 
 
 def load_files(
-    inputs: Inputs, settings: Settings, progress: Progress, spill: EdgeSink | None = None
+    inputs: Inputs, settings: Settings, progress: Progress, spill: TieSink | None = None
 ) -> Dataset:
     """Load files, and report on standard error what they held."""
     loaded = load(inputs, settings, progress, spill)

@@ -21,7 +21,7 @@ from ..core.learning.log import Actions
 from ..core.learning.options import ESTIMATORS, Options
 from ..core.methods.frontier import frontier_sample
 from ..core.methods.registry import NAMES, lookup
-from ..core.model.dataset import Dataset, Edges
+from ..core.model.dataset import Dataset, Edges, Memberships
 from ..core.model.events import DEFAULT, parse_events
 from ..core.model.queries import CoverQuery, ReachQuery, SeedsQuery, SpreadQuery
 from ..core.model.settings import INDEXES, Settings
@@ -176,12 +176,15 @@ def _mend() -> None:
 
 
 def _spill() -> None:
-    """Edges that are merged on disk, as those of large files are."""
+    """Ties that are merged on disk, as those of large files are."""
     users = np.arange(_USERS, dtype=np.int32)
     none = Edges(users[:0], users[:0], np.empty(0))
     with tempfile.TemporaryDirectory() as folder, Spill(Path(folder)) as spill:
         spill.add(DEFAULT, users[1:], users[:-1], np.ones(_USERS - 1))
-        Engine.restore(spill.state(Dataset(list(map(str, users)), {DEFAULT: none}), Settings()))
+        spill.join(DEFAULT, users, users % 2)
+        clubs = {DEFAULT: Memberships(users[:0], users[:0], ["even", "odd"])}
+        dataset = Dataset(list(map(str, users)), {DEFAULT: none}, clubs)
+        Engine.restore(spill.state(dataset, Settings()))
 
 
 def _learn(estimator: str) -> None:

@@ -1,7 +1,9 @@
 """Between a dataset, which files load into, and a state, which is stored."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,22 +16,30 @@ from ..model.state import Channel, Header, State, pieces
 from ..model.times import LATEST_TIMES, Clock, seconds_of
 from .checks import check_own_weights
 from .directory import attributes_in, describe_users, fit_in
-from .lists import Lists
 from .merging import group
 
 
-def state_of(dataset: Dataset, settings: Settings, more_times: Floats | None = None) -> State:
-    """The state of a new network. Ties take their slots in the dataset's order.
+class Elsewhere(NamedTuple):
+    """What a new state must know of ties that are not in its dataset."""
 
-    `more_times` are those of edges that are kept elsewhere, for the clock.
-    """
+    times: Floats = np.empty(0)
+    """Enough of theirs to set the clock."""
+    last_joins: Mapping[str, float] = {}
+    """By activity type: the latest time of a membership; infinity if one never lapses."""
+
+
+def state_of(dataset: Dataset, settings: Settings, elsewhere: Elsewhere | None = None) -> State:
+    """The state of a new network. Ties take their slots in the dataset's order."""
+    more_times, last_joins = elsewhere or Elsewhere()
     type_weights = settings.type_weights(dataset.activities)
     dataset.attributes.check(len(dataset.users))
     clock, window = Clock(), settings.window_seconds
     if window is not None:
-        clock = _clock_of(dataset, window, np.empty(0) if more_times is None else more_times)
+        clock = _clock_of(dataset, window, more_times)
         dataset = _without_lapsed(dataset, window, clock.time)
-    types = [name for name, members in dataset.activities.items() if len(members.users)]
+    now = -math.inf if clock.time is None else clock.time
+    alive = {name for name, time in last_joins.items() if time + (window or 0) > now}
+    types = [name for name, one in dataset.activities.items() if len(one.users) or name in alive]
     for user, own in dataset.activity_weights.items():
         try:
             check_own_weights(own, type_weights)
@@ -144,6 +154,8 @@ def _check_weights(dataset: Dataset, layer: str, most: float) -> None:
 
 EdgePiece = tuple[str, Edges, Floats | None]
 """Some edges of one layer, and with a window their times."""
+MemberPiece = tuple[str, Memberships, Floats | None]
+"""The same for some whole activities of one type, which are numbered within the piece."""
 
 
 def edge_pieces(state: State) -> Iterator[EdgePiece]:
@@ -164,9 +176,35 @@ def edge_pieces(state: State) -> Iterator[EdgePiece]:
                 yield name, edges, None if times is None else times[which]
 
 
+def member_pieces(state: State) -> Iterator[MemberPiece]:
+    """A state's memberships in pieces of bounded size, by activity and in slot order."""
+    header, counts = state.header, state.array("member_counts")
+    for piece in pieces(counts):
+        seats, sizes = slice(piece.start, piece.stop), counts[piece.first : piece.last]
+        users = state.arrays["members"][seats]
+        times = state.arrays["member_times"][seats] if "member_times" in state.arrays else None
+        keys = header.activities[piece.first : piece.last]
+        channels = np.array([key[0] if key else -1 for key in keys])
+        for channel in np.unique(channels[sizes > 0]).tolist():
+            found = np.flatnonzero((channels == channel) & (sizes > 0))
+            names = [key[1] for at in found.tolist() if (key := keys[at])]
+            which = np.repeat(channels == channel, sizes)
+            activities = np.repeat(np.arange(len(found), dtype=np.int32), sizes[found])
+            members = Memberships(users[which], activities, names)
+            yield header.channels[channel].name, members, None if times is None else times[which]
+
+
+class InPieces(NamedTuple):
+    """A dataset without ties, and those by its numbers of users."""
+
+    dataset: Dataset
+    edges: Iterator[EdgePiece]
+    members: Iterator[MemberPiece]
+
+
 def dataset_of(state: State) -> Dataset:
     """The network in a state, with its users numbered afresh in the same order."""
-    dataset, found = dataset_in_pieces(state, edge_pieces(state))
+    dataset, found, members = dataset_in_pieces(state, edge_pieces(state), member_pieces(state))
     parts = {name: [(*edges, np.empty(0))] for name, edges in dataset.layers.items()}
     for name, edges, times in found:
         parts[name].append((*edges, np.empty(0) if times is None else times))
@@ -175,13 +213,24 @@ def dataset_of(state: State) -> Dataset:
         dataset.layers[name] = Edges(*columns)
         if name in dataset.edge_times:
             dataset.edge_times[name] = times
+    seats = {name: [(*one[:2], np.empty(0))] for name, one in dataset.activities.items()}
+    for name, (users, activities, names), times in members:
+        known = dataset.activities[name].names
+        times = np.empty(0) if times is None else times
+        seats[name].append((users, activities + len(known), times))
+        known += names
+    for name, empty in dataset.activities.items():
+        users, activities, times = map(np.concatenate, zip(*seats.pop(name), strict=True))
+        dataset.activities[name] = Memberships(users, activities, empty.names)
+        if name in dataset.membership_times:
+            dataset.membership_times[name] = times
     return dataset
 
 
 def dataset_in_pieces(
-    state: State, edges: Iterable[EdgePiece]
-) -> tuple[Dataset, Iterator[EdgePiece]]:
-    """The dataset of a state but with empty layers, and these edges by its numbers of users."""
+    state: State, edges: Iterable[EdgePiece], members: Iterable[MemberPiece]
+) -> InPieces:
+    """The dataset of a state, with these ties in place of its own."""
     header = state.header
     present = np.array([user is not None for user in header.users], np.bool_)
     number = (np.cumsum(present) - 1).astype(np.int32)
@@ -202,21 +251,15 @@ def dataset_in_pieces(
             dataset.layers[name] = Edges(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
             if timed:
                 dataset.edge_times[name] = np.empty(0)
-    counts = state.array("member_counts")
-    times = np.array(state.array("member_times")).reshape(-1, 1) if timed else None
-    members = Lists.packed(counts, np.array(state.array("members")), times)
     for name in header.type_weights:
-        found = {
-            activity: key[1]
-            for activity, key in enumerate(header.activities)
-            if key is not None and counts[activity] and header.channels[key[0]].name == name
-        }
-        sizes, users, joined = members.read(np.fromiter(found, np.int32), columns=True)
+        dataset.activities[name] = Memberships(np.empty(0, np.int32), np.empty(0, np.int32), [])
         if timed:
-            dataset.membership_times[name] = joined.ravel()
-        activities = np.repeat(np.arange(len(found), dtype=np.int32), sizes)
-        dataset.activities[name] = Memberships(number[users], activities, list(found.values()))
-    return dataset, (
-        (name, Edges(number[sources], number[targets], weights), times)
-        for name, (sources, targets, weights), times in edges
+            dataset.membership_times[name] = np.empty(0)
+    return InPieces(
+        dataset,
+        (
+            (name, Edges(number[sources], number[targets], weights), times)
+            for name, (sources, targets, weights), times in edges
+        ),
+        ((name, one._replace(users=number[one.users]), times) for name, one, times in members),
     )

@@ -56,6 +56,13 @@ def merge(ties: Grouped, adds_up: Bools, places: Ints) -> Grouped | Clash:
     return Grouped(ties.sizes, ties.sources[:kept], ties.weights[:kept], ties.times[:kept])
 
 
+def without_repeats(ties: Grouped, places: Ints) -> Grouped:
+    """`merge`, for ties that keep the weight of the first."""
+    merged = merge(ties, np.empty(0, np.bool_), places)
+    assert isinstance(merged, Grouped)
+    return merged
+
+
 @kernel
 def _group(
     count: int, rows: Ints, sources: Ints, weights: Floats, times: Floats
@@ -88,9 +95,9 @@ def _merge(ties: Grouped, adds_up: Bools, places: Ints) -> tuple[int, int, int]:
             place = places[source]
             # Whatever an earlier row left in `places` fails this test, so it is never cleared.
             if first <= place < kept and sources[place] == source:
-                if adds_up[row % len(adds_up)]:
+                if len(adds_up) and adds_up[row % len(adds_up)]:
                     weights[place] += weights[index]
-                elif weights[place] != weights[index]:
+                elif len(adds_up) and weights[place] != weights[index]:
                     return kept, row, index
                 if len(times) and (times[place] != times[place] or times[place] < times[index]):
                     times[place] = times[index]

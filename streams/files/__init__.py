@@ -6,20 +6,20 @@ A file passes through `bytes` (archives and encodings), `text` (rows) and `forma
 
 from .base.inputs import File, Inputs
 from .base.results import Listed, Loaded, Replay
-from .networks.edges import EdgeSink
 from .networks.exporting import export
 from .networks.loading import from_frames, from_networkx, from_scipy, load
 from .networks.replaying import replay
+from .networks.sinks import TieSink
 from .tables.lists import read_events, read_ids
 from .text.formulas import write_csv
 
 __all__ = [
-    "EdgeSink",
     "File",
     "Inputs",
     "Listed",
     "Loaded",
     "Replay",
+    "TieSink",
     "export",
     "from_frames",
     "from_networkx",

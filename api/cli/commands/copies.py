@@ -85,8 +85,8 @@ def _export_in_pieces(source: Source, destination: Path) -> None:
     with progress(kernels=True) as report:
         report("reading the store", 0, 0)
         with _store_of(source, destination) as store, store.opened() as stored:
-            dataset, edges = replayed(stored.state, stored.batches(), report)
-            files.export(dataset, destination, map(counted, edges))
+            dataset, edges, members = replayed(stored.state, stored.batches(), report)
+            files.export(dataset, destination, map(counted, edges), members)
     _finish_export(len(dataset.users), sum(sizes), stored.state.header.settings, destination)
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ....core.base.progress import Progress
     from ....core.model.dataset import Dataset
     from ....core.model.settings import Settings
-    from ....streams.files import EdgeSink, Inputs
+    from ....streams.files import Inputs, TieSink
     from ....streams.kafka import KafkaSettings
 
 _SERVICE = (
@@ -98,7 +98,7 @@ def serve(
         refuse(pick(consuming, CONSUMING_FLAGS), "without a --topic to read")
     from ... import server
 
-    def load(stored: Settings, progress: Progress, spill: EdgeSink | None = None) -> Dataset:
+    def load(stored: Settings, progress: Progress, spill: TieSink | None = None) -> Dataset:
         from ...loading import load_files
 
         assert inputs is not None

@@ -22,11 +22,12 @@ from ..base.schemas import ACTIVITIES, CHECKINS, EDGES, FACTORS, LOCATIONS, USER
 from ..base.table import Table
 from ..formats.detection import open_table
 from ..tables.numbering import Numbering
-from .edges import EdgeGatherer, EdgeSink
+from .edges import EdgeGatherer
 from .lookalikes import warn_of_lookalikes
 from .manifest import read_manifest
 from .memberships import MembershipReader
 from .places import PlaceReader
+from .sinks import TieSink
 from .users import UserReader
 
 Source = File | Table
@@ -47,14 +48,14 @@ class Sources:
 
 
 class Builder:
-    def __init__(self, settings: Settings, reading: Reading, spill: EdgeSink | None) -> None:
+    def __init__(self, settings: Settings, reading: Reading, spill: TieSink | None) -> None:
         self._settings = settings
         self._reading = reading
         self._users = Numbering()
         self._dataset = Dataset()
         self._edges = EdgeGatherer(self._dataset, self._users, settings, reading, spill)
         lapses = settings.window_seconds is not None
-        self._memberships = MembershipReader(self._users, reading, lapses)
+        self._memberships = MembershipReader(self._users, reading, lapses, spill)
         self._places = PlaceReader(self._users, reading)
         self._people = UserReader(self._users, reading)
         self._named: list[tuple[str, Ints]] = []
@@ -148,7 +149,8 @@ class Builder:
             check_shares(types | weights, place)
             dataset.activity_weights[user] = weights
         totals = [counted(len(dataset.users), "user"), counted(edges, "directed edge")]
-        if members := sum(len(each.users) for each in dataset.activities.values()):
+        members = sum(len(each.users) for each in dataset.activities.values())
+        if members := members + self._memberships.spilled.total():
             totals.append(counted(members, "membership"))
         if located := len(dataset.locations.users):
             totals.append(counted(located, "location"))

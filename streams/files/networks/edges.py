@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Protocol
-
 import numpy as np
 
-from ....core.base.arrays import Bools, Floats, Ints, with_room
+from ....core.base.arrays import Bools, with_room
 from ....core.model.dataset import Dataset, Edges
 from ....core.model.settings import Settings
 from ..base.reading import Reading, counted, shown
@@ -14,17 +12,7 @@ from ..base.table import Table
 from ..tables.edge_rows import EdgeReader, EdgeRows
 from ..tables.numbering import Numbering
 from .merging import directed, fill_from_fit, merge_layer
-
-# Merging takes about 100 bytes a row, so this many stay under half a gigabyte.
-ROWS_IN_MEMORY = 2**22
-
-
-class EdgeSink(Protocol):
-    """Takes edges that are too many for memory, and merges their repeats itself."""
-
-    def add(
-        self, layer: str, sources: Ints, targets: Ints, weights: Floats, times: Floats | None = None
-    ) -> None: ...
+from .sinks import ROWS_IN_MEMORY, TieSink
 
 
 class EdgeGatherer:
@@ -36,7 +24,7 @@ class EdgeGatherer:
         users: Numbering,
         settings: Settings,
         reading: Reading,
-        spill: EdgeSink | None,
+        spill: TieSink | None,
     ) -> None:
         self.reader = EdgeReader(users, settings, reading, timed=False)
         self._dataset = dataset
@@ -80,7 +68,7 @@ class EdgeGatherer:
         for part in parts:
             self._linked[part.ends] = True
 
-    def _hand_over(self, spill: EdgeSink) -> None:
+    def _hand_over(self, spill: TieSink) -> None:
         self._mark(self._parts)
         for part in self._parts:
             for number, layer in enumerate(self.reader.layers):

@@ -12,7 +12,7 @@ import msgspec
 
 from ....core.base.arrays import Floats
 from ....core.base.errors import InputError
-from ....core.model.dataset import Dataset, Edges
+from ....core.model.dataset import Dataset, Edges, Memberships
 from ..base.inputs import File
 from ..base.lazy import pl
 from ..base.reading import printable
@@ -22,20 +22,29 @@ from .manifest import FILE_NAME, FORMAT, Manifest
 
 Piece = tuple[str, Edges, Floats | None]
 """A layer's name, some of its edges, and their times."""
+MemberPiece = tuple[str, Memberships, Floats | None]
 
 _CHUNK_ROWS = 2**20
 _PLAIN_TITLE = re.compile(r"[^\W\d_](?:[\w .-]{0,60}\w)?")
 
 
-def export(dataset: Dataset, folder: File, edges: Iterable[Piece] | None = None) -> list[Path]:
+def export(
+    dataset: Dataset,
+    folder: File,
+    edges: Iterable[Piece] | None = None,
+    members: Iterable[MemberPiece] | None = None,
+) -> list[Path]:
     """Write a network into a new or empty folder, which `Inputs(folder=...)` loads again.
 
-    `edges` stands in for the rows of the dataset's layers. All of its pieces have times, or none.
+    `edges` and `members` stand in for the dataset's own. All pieces have times, or none.
     """
     if edges is None:
         edges = [
             (name, each, dataset.edge_times.get(name)) for name, each in dataset.layers.items()
         ]
+    if members is None:
+        times = dataset.membership_times
+        members = [(kind, each, times.get(kind)) for kind, each in dataset.activities.items()]
     folder = Path(folder)
     users = pl.Series("user", dataset.users, pl.String)
     located, kinds = dataset.locations, _kinds(dataset)
@@ -43,7 +52,7 @@ def export(dataset: Dataset, folder: File, edges: Iterable[Piece] | None = None)
     tables = {
         "users.csv": _users(dataset, users, kinds),
         "edges.csv": _edges(edges, users, bool(dataset.edge_times)),
-        "activities.csv": _activities(dataset, users),
+        "activities.csv": _activities(members, users, bool(dataset.membership_times)),
         "locations.csv": iter(
             [
                 pl.DataFrame(
@@ -148,16 +157,17 @@ def _edges(pieces: Iterable[Piece], users: pl.Series, has_times: bool) -> Iterat
             yield _with_times(frame, times, rows) if has_times or times is not None else frame
 
 
-def _activities(dataset: Dataset, users: pl.Series) -> Iterator[pl.DataFrame]:
-    for kind, members in dataset.activities.items():
+def _activities(
+    pieces: Iterable[MemberPiece], users: pl.Series, has_times: bool
+) -> Iterator[pl.DataFrame]:
+    for kind, members, times in pieces:
         names = pl.Series(members.names, dtype=pl.String)
         for start in range(0, len(members.users), _CHUNK_ROWS):
             rows = slice(start, start + _CHUNK_ROWS)
             joined = names.gather(members.activities[rows])
             frame = pl.DataFrame({"user": users.gather(members.users[rows]), "activity": joined})
             frame = frame.with_columns(type=pl.lit(kind))
-            times = dataset.membership_times
-            yield _with_times(frame, times.get(kind), rows) if times else frame
+            yield _with_times(frame, times, rows) if has_times else frame
 
 
 def _with_times(frame: pl.DataFrame, times: Floats | None, rows: slice) -> pl.DataFrame:

@@ -16,7 +16,7 @@ from ..formats.frames import is_labelled_square, read_frame
 from ..formats.graphs import Graph, add_networkx
 from ..formats.matrices import read_sparse
 from .builder import Builder, Source, Sources
-from .edges import EdgeSink
+from .sinks import TieSink
 
 # The files that each option acts on.
 _NEEDS = {
@@ -35,13 +35,13 @@ _NEEDS = {
 
 
 def load(
-    inputs: Inputs, settings: Settings, progress: Progress = silent, spill: EdgeSink | None = None
+    inputs: Inputs, settings: Settings, progress: Progress = silent, spill: TieSink | None = None
 ) -> Loaded:
     """Read a network. Users are numbered by first appearance.
 
     Anything that cannot be read, or could be read in two ways, raises InputError.
 
-    If there are millions of edges they go to `spill`, if it is given, and the layers stay empty.
+    Millions of edges or of memberships go to `spill`, if it is given, and not into the dataset.
     """
     return _build(Sources(), settings, Reading(inputs, progress), spill)
 
@@ -119,7 +119,7 @@ def from_frames(
 
 
 def _build(
-    sources: Sources, settings: Settings, reading: Reading, spill: EdgeSink | None = None
+    sources: Sources, settings: Settings, reading: Reading, spill: TieSink | None = None
 ) -> Loaded:
     inputs = reading.inputs
     sources.edges += inputs.edges

@@ -1,4 +1,4 @@
-"""Edges merged on disk give the state that those merged in memory give."""
+"""Ties merged on disk give the state that those merged in memory give."""
 
 import dataclasses
 import itertools
@@ -12,7 +12,8 @@ from seedstream.core.model.dataset import Dataset, Edges, Memberships
 from seedstream.core.model.settings import Settings
 from seedstream.streams.files import Inputs, load
 from seedstream.streams.files.networks import edges as edge_files
-from seedstream.streams.store import Spill, Store, spill
+from seedstream.streams.files.networks import memberships as membership_files
+from seedstream.streams.store import Spill, Store, runs
 from tests.support.engines import same_state
 
 USERS = 30
@@ -21,7 +22,7 @@ NO_EDGES = Edges(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
 
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
-    monkeypatch.setattr(spill, "RUN", 50)
+    monkeypatch.setattr(runs, "RUN", 50)
 
 
 def network(*layers):
@@ -107,7 +108,7 @@ def test_repeats_that_cannot_be_merged_are_refused(tmp_path, rule, weights, word
 
 @pytest.mark.parametrize("window", [None, "30d"])
 def test_a_real_file_gives_the_same_state_either_way(data, tmp_path, monkeypatch, window):
-    monkeypatch.setattr(spill, "RUN", 10_000)
+    monkeypatch.setattr(runs, "RUN", 10_000)
     inputs = Inputs(edges=[(None, data / "collegemsg-stream.txt.gz")], undirected=True)
     settings = Settings(window=window)
     expected = state_of(load(inputs, settings).dataset, settings)
@@ -116,3 +117,58 @@ def test_a_real_file_gives_the_same_state_either_way(data, tmp_path, monkeypatch
         state = spilled.state(load(inputs, settings, spill=spilled).dataset, settings)
         assert spilled.used
         assert same_state(state, expected)
+
+
+def random_files(write, rng):
+    """Three types over two files, with repeats. Under a window all of one type have lapsed."""
+
+    def rows(count, kinds, timed):
+        for _ in range(count):
+            kind = rng.choice(kinds)
+            time = 10**9 + rng.integers(20 if kind == "old" else 100) if timed() else ""
+            yield f"u{rng.integers(USERS)},a{int(60 * rng.random() ** 3)},{kind},{time}\n"
+
+    top = "user,activity,type,time\n"
+    first = top + "".join(rows(500, ["old", "club"], lambda: True))
+    second = top + "".join(rows(500, ["shop", "club"], lambda: rng.random() < 0.9))
+    edges = "".join(
+        f"u{a},u{b},{10**9 + time}\n" for a, b, time in rng.integers([40, 40, 90], size=(300, 3))
+    )
+    return Inputs(
+        edges=[(None, write("source,target,time\n" + edges, "edges.csv"))],
+        activities=[(None, write(first, "first.csv")), (None, write(second, "second.csv"))],
+    )
+
+
+@pytest.mark.parametrize("window", [None, 40])
+@pytest.mark.parametrize(("edges", "members"), [(10**6, 0), (100, 600), (100, 10**6)])
+def test_memberships_get_the_slots_of_a_load_in_memory(
+    tmp_path, monkeypatch, window, edges, members
+):
+    def write(text, name):
+        (tmp_path / name).write_text(text)
+        return tmp_path / name
+
+    inputs = random_files(write, np.random.default_rng(members))
+    shares = dict.fromkeys(["old", "club", "shop"], 0.2)
+    settings = Settings(window=window, activity_weight=shares)
+    expected = state_of(load(inputs, settings).dataset, settings)
+    assert len(expected.header.channels) == (3 if window else 4)
+    monkeypatch.setattr("seedstream.streams.files.bytes.decoding.BLOCK_BYTES", 2000)
+    monkeypatch.setattr(edge_files, "ROWS_IN_MEMORY", edges)
+    monkeypatch.setattr(membership_files, "ROWS_IN_MEMORY", members)
+    with Spill(tmp_path) as spilled:
+        dataset = load(inputs, settings, spill=spilled).dataset
+        assert any(len(one.users) for one in dataset.activities.values()) == (members > 1000)
+        assert same_state(spilled.state(dataset, settings), expected)
+
+
+def test_the_fingerprint_follows_the_memberships(tmp_path):
+    def digest(size, shift=0):
+        with Spill(tmp_path) as spilled:
+            for part in np.array_split(np.arange(USERS), size):
+                spilled.join("default", part, (part + shift) % 3)
+            assert spilled.used
+            return spilled.fingerprint(network())
+
+    assert digest(1) == digest(7) != digest(1, 1)
