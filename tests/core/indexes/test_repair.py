@@ -248,5 +248,5 @@ def test_a_pass_that_outgrows_its_room_is_given_up_early(monkeypatch):
     engine = engine_of(ring, 2, probability="uniform:1", samples_per_user=1)
     engine.prepare()
     assert {len(members) for members, _ in resident_entries(engine).values()} == {300}
-    # The first pass of a pool takes 250 entries, which would come to 37,500 on each shard.
-    assert 1000 < max(held) <= 4000
+    # The first pass of a pool takes 125 entries a shard, and would find 37,500 on each shard.
+    assert 1000 < max(held) <= 3000

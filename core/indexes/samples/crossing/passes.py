@@ -19,6 +19,14 @@ from .relay import relay
 from .trail import HANDED, PAIR, QUEUED, TASK, VISITS, Trail, entry_in, move_marks, vertex_in
 
 
+class Most(NamedTuple):
+    """Where a shard gives a pass up."""
+
+    members: int
+    held: float
+    """Members and tasks together."""
+
+
 class Piece(NamedTuple):
     """What one shard found of another's entries."""
 
@@ -43,7 +51,7 @@ class Pass:
     """Entries are numbered through, from the first shard's to the last's. Tasks go as bytes."""
 
     def __init__(
-        self, graph: GraphPart, spec: Spec, keys: Sequence[Keys], expected: int, most: int
+        self, graph: GraphPart, spec: Spec, keys: Sequence[Keys], expected: int, most: Most
     ) -> None:
         """`keys` has each shard's entries, of which this one may hold `expected` members."""
         self._graph, self._spec, self._most = graph, spec, most
@@ -60,10 +68,9 @@ class Pass:
             handed=np.empty((graph.shards, 0, self._columns), np.int64),
             lengths=np.zeros(HANDED + graph.shards, np.int64),
         )
-        # Each member is marked by its owner, and most also by another shard.
-        self._make_room(2 * expected - expected // graph.shards + 1024)
+        self._make_room(expected * (2 if spec.cuts else 1) + 1024)
         self.outgrown = False
-        """Whether it was given up, as this shard held over `most` members."""
+        """Whether it was given up."""
 
     @property
     def members(self) -> int:
@@ -86,12 +93,13 @@ class Pass:
 
     def _work_off(self, tasks: Longs) -> list[bytes]:
         wave, needed = plain_wave(wave_for(self._rows)), len(tasks) + 1
-        while needed and self.members <= self._most:
+        counts = []
+        while needed and not self.outgrown:
             self._make_room(needed)
             needed, tasks = relay(self._plain, wave, tasks), tasks[:0]
-        self.outgrown = self.members > self._most
+            members, _, _, _, *counts = self._trail.lengths.tolist()
+            self.outgrown = members > self._most.members or members + sum(counts) > self._most.held
         trail = self._trail
-        counts = trail.lengths[HANDED:].tolist()
         trail.lengths[HANDED:] = 0
         handed = [trail.handed[shard, :count] for shard, count in enumerate(counts)]
         if self._spec.cuts:

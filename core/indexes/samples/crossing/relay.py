@@ -1,7 +1,7 @@
 """The kernel that grows entries as far as one of several shards can, and lists tasks for the rest.
 
-A shard marks those whom it hands on as well as its own, and cuts an entry as soon as its marks pass
-the entry's limit.
+A shard cuts an entry as soon as the members that it knows of pass the entry's limit: its own, and
+those whom it has handed on.
 """
 
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ from .trail import (
     vertex_in,
 )
 
-_AHEAD = 24
+_AHEAD = 32
 
 
 class _Site(NamedTuple):
@@ -68,6 +68,8 @@ def relay(plain: tuple[Any, ...], scratch: tuple[Any, ...], tasks: Longs) -> int
 def _take_in_plainly(trail: Trail, tasks: Longs) -> None:
     """`_take_in` for the usual case: no activities, and no limit on size or depth."""
     marks, queue, queued = trail.marks, trail.queue, trail.lengths[QUEUED]
+    for index in range(min(_AHEAD, len(tasks))):
+        prefetch(marks, place_of(marks, tasks[index, PAIR]))
     for index in range(len(tasks)):
         later = tasks[unsigned(min(index + _AHEAD, len(tasks) - 1)), PAIR]
         prefetch(marks, place_of(marks, later))
@@ -79,31 +81,26 @@ def _take_in_plainly(trail: Trail, tasks: Longs) -> None:
 
 @lean_kernel
 def _spread_plainly(site: _Site, plan: Plan, trail: Trail, wave: Wave) -> int:
-    """`_spread` for the usual case."""
-    marks, queue, lengths, hits = trail.marks, trail.queue, trail.lengths, wave.hits
+    """`_spread` for the usual case. With nothing to cut, those who are handed on need no marks."""
+    handed, lengths, hits = trail.handed, trail.lengths, wave.hits
     while lengths[DRAWN] < lengths[QUEUED]:
-        pairs, size = queue[lengths[DRAWN] :], min(lengths[QUEUED] - lengths[DRAWN], WAVE)
+        pairs, size = trail.queue[lengths[DRAWN] :], min(lengths[QUEUED] - lengths[DRAWN], WAVE)
         for index in range(size):
             _enter(site, trail, wave, index, pairs[index])
         drawn, count = draw(site.rows, plan, wave, size)
         if count >= spare(trail):
             return count + 1
         for hit in range(count):
-            pair = pair_of(pairs[unsigned32(hits[hit, DRAW])] >> 32, hits[hit, REACHED])
-            prefetch(marks, place_of(marks, pair))
-        queued, marked = lengths[QUEUED], 0
-        for hit in range(count):
-            pair = pair_of(pairs[unsigned32(hits[hit, DRAW])] >> 32, hits[hit, REACHED])
-            if mark(marks, pair):
-                # Writing both and counting one is quicker than a branch that goes either way.
-                owner = _owner(site, vertex_in(pair))
-                place = unsigned(HANDED + owner)
-                queue[unsigned(queued)] = trail.handed[owner, unsigned(lengths[place]), PAIR] = pair
-                lengths[place] += owner != site.shard
-                queued, marked = queued + (owner == site.shard), marked + 1
-        lengths[QUEUED] = queued
+            user = hits[hit, REACHED]
+            owner, pair = (
+                _owner(site, user),
+                pair_of(pairs[unsigned32(hits[hit, DRAW])] >> 32, user),
+            )
+            handed[owner, unsigned(lengths[unsigned(HANDED + owner)]), PAIR] = pair
+            lengths[unsigned(HANDED + owner)] += 1
+        _take_in_plainly(trail, handed[site.shard, : lengths[HANDED + site.shard]])
+        lengths[HANDED + site.shard] = 0
         lengths[DRAWN] += drawn
-        lengths[MARKED] += marked
     return 0
 
 

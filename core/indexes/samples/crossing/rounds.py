@@ -3,6 +3,7 @@
 The marks of a pass take several times the memory of its members, so much work takes many passes.
 """
 
+import math
 from typing import NamedTuple
 
 from ....base.arrays import Ints, Keys
@@ -10,12 +11,12 @@ from ....shards.exchange import Conversation
 from ....shards.shard import Shard
 from ..orders import Grown, Order
 from ..spec import Spec
-from .passes import Pass, origins
+from .passes import Most, Pass, origins
 
-PASS_MEMBERS = 2**18
+PASS_MEMBERS = 2**20
 """How many members of a pool a pass should find on each shard."""
 # One that finds this many times as many is begun again with fewer entries.
-_TOLERANCE = 4
+_TOLERANCE = 3
 # The size that entries are taken to have until some are known.
 _USUAL_SIZE = 8
 # Fewer tasks than these bytes hold are not worth waking a thread.
@@ -73,7 +74,7 @@ def grow_together(shard: Shard, errands: list[Errand]) -> Conversation[bool]:
         for number, errand in enumerate(errands):
             keys, expected = zip(*(said[number] for _, said in heard), strict=True)
             if count := max(map(len, keys)):
-                most = min(errand.room, _TOLERANCE * PASS_MEMBERS) if count > 1 else errand.room
+                most = Most(errand.room, _TOLERANCE * PASS_MEMBERS if count > 1 else math.inf)
                 own = Pass(shard.graph, errand.spec, keys, sum(expected) // shard.count, most)
                 runs.append(_Run(errand, own, portions[number][0], count))
         if not runs:
