@@ -18,7 +18,7 @@ from .networks import real_network
 from .report import Table, timed
 from .scale import generate
 
-_BATCHES, _RUNS = 10, 5
+_BATCHES, _RUNS = 5, 15
 _USERS = (200_000, 2_000_000)
 # The shards' own count reaches the metrics with the coordinator's next check on them.
 _SETTLE_SECONDS = 1.5

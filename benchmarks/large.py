@@ -22,7 +22,7 @@ from .report import Table, timed
 
 _DEGREE = 166
 _ROWS = 2**22
-_RUNS = "release:2,tree:2,tree:4"
+_RUNS = "release:2,tree:2,release:4,tree:4"
 _PATIENCE = 3600
 # The service remembers answers, and would give an old one without asking the shards.
 _NEW_KS = itertools.count(11)

@@ -25,7 +25,7 @@ from tests.support.traffic import Traffic, as_records, edge_pairs, held_back
 from .networks import real_network
 from .report import Table, timed
 
-_BACKLOG, _BACKLOGS = 100_000, 5
+_BACKLOG, _BACKLOGS = 100_000, 7
 _RATE, _PACED_SECONDS, _TICK = 1_000, 10, 0.005
 _QUERIES = 200
 # Long enough for a checkpoint, and for the service to give back the memory that it has freed.
@@ -162,6 +162,7 @@ def _shards(runs: dict[int, _Run], idle: float) -> Table:
         f"Gowalla, from Kafka to visible. An empty shard's RSS is {idle:,.0f} MB",
         [
             *("Shards", "Ready after Ray, s", "Events a second, median", "Least", "Most"),
+            "Share of one shard's, median",
             *("Shard data, MB", "Shard RSS just after, MB", "At rest, MB"),
         ],
     )
@@ -174,7 +175,9 @@ def _shards(runs: dict[int, _Run], idle: float) -> Table:
     for count, live in runs.items():
         rates, busy = zip(*taken[count], strict=True)
         memory = live.data_mb(), max(busy), live.resident_mb("shard")
-        table.add(count, live.seconds_to_ready(), *np.percentile(rates, [50, 0, 100]), *memory)
+        share = np.median(np.divide(rates, [rate for rate, _ in taken[1]]))
+        spread = np.percentile(rates, [50, 0, 100])
+        table.add(count, live.seconds_to_ready(), *spread, f"{share:.0%}", *memory)
     return table
 
 

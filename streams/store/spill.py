@@ -33,7 +33,7 @@ _COLUMNS = "tie_sources", "tie_weights", "tie_times"
 
 class Spill:
     """Takes disk, in bytes: for an edge 12, and 16 more for weights that differ and for times; for
-    a membership 52, and 32 more for a time.
+    a membership 52, and 24 more for a time.
     """
 
     PREFIX = b"spilled:"
