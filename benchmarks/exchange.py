@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
+import polars as pl
 
 from tests.support.service import Service
 from tests.support.traffic import Traffic, edge_pairs
@@ -20,6 +22,13 @@ from .scale import generate
 
 _BATCHES, _RUNS = 5, 15
 _USERS = (200_000, 2_000_000)
+_QUERIES = {
+    "Top 50": {"k": 50},
+    "The first with prices": {"budget": 1_000, "cost": "price"},
+    "A budget of 1,000": {"budget": 1_000, "cost": "price"},
+    "A budget of 10,000": {"budget": 10_000, "cost": "price"},
+    "A budget of 100,000": {"budget": 100_000, "cost": "price"},
+}
 # The shards' own count reaches the metrics with the coordinator's next check on them.
 _SETTLE_SECONDS = 1.5
 
@@ -75,15 +84,29 @@ def _events(data: Path) -> Table:
 
 def _queries() -> Table:
     table = Table(
-        "One top-50 query on four shards of a generated network",
-        ["Users", "kB through the coordinator", "kB between shards"],
+        "One query on four shards of a generated network, with prices that follow degrees",
+        ["Users", "Query", "Seeds", "kB through the coordinator", "kB between shards"],
     )
     for users in _USERS:
         with tempfile.TemporaryDirectory() as folder:
-            file = generate(Path(folder), users)
-            with Service("--edges", file, "--undirected", "--shards", 4) as service:
-                before = traffic(service)
-                service.post("/v1/seeds", {"k": 50})
-                moved = zip(traffic(service), before, strict=True)
-                table.add(users, *((now - then) / 1000 for now, then in moved))
+            edges = generate(Path(folder), users)
+            flags = "--edges", edges, "--users", _write_prices(edges), "--undirected"
+            with Service(*flags, "--shards", 4) as service:
+                for name, query in _QUERIES.items():
+                    change = {"op": "set_user", "user": "0", "attributes": {"price": len(name)}}
+                    service.post("/v1/events", [change])
+                    before = traffic(service)
+                    seeds = service.post("/v1/seeds", query)["seeds"]
+                    moved = zip(traffic(service), before, strict=True)
+                    table.add(users, name, len(seeds), *((now - then) / 1e3 for now, then in moved))
     return table
+
+
+def _write_prices(edges: Path) -> Path:
+    degrees = np.bincount(pl.read_csv(edges).to_numpy().ravel())
+    prices = np.ceil(
+        10 * np.sqrt(degrees) * np.random.default_rng(0).lognormal(0, 0.5, len(degrees))
+    )
+    file = edges.with_name("users.csv")
+    pl.DataFrame({"user": np.arange(len(prices)), "price": prices}).write_csv(file)
+    return file

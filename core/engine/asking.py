@@ -81,7 +81,7 @@ class Asking:
         return allowed
 
     def priced(self, query: SeedsQuery | CoverQuery, include: Ints, allowed: Bools) -> Floats:
-        """Prices by user number, 0 for all who cannot be seeds. The unpriced are disallowed."""
+        """Prices by user number. Those without one are disallowed."""
         directory, name = self._directory, query.cost
         assert name is not None
         self.costs(include)
@@ -93,12 +93,9 @@ class Asking:
             if query.candidates is not None or not (allowed.any() or len(include)):
                 raise InputError(f"a candidate needs a price, but {said}", "cost")
             self.notes.append(f"cost: {said}, and so cannot be chosen")
-        costs = prices.copy()
-        costs[~allowed] = 0
-        costs[include] = prices[include]
         if isinstance(query, SeedsQuery) and query.budget is not None:
-            _check_budget(query.budget, costs, include, allowed)
-        return costs
+            _check_budget(query.budget, prices, include, allowed)
+        return prices
 
     def costs(self, seeds: Ints) -> list[float] | None:
         """The prices of seeds, who must have one, if the query asks for them."""

@@ -22,6 +22,8 @@ from ..selection.audience import Audience
 from ..selection.live import Live, SampleOptions, Scope
 from ..selection.outcomes import Outcome
 from ..selection.problem import Options
+from ..selection.samples import are_sparse
+from ..shards.prices import PriceList
 from ..shards.steps import colocated
 from . import filters, solve
 from .asking import Asked, Asking, total_cost
@@ -46,6 +48,7 @@ class Source(Asked, Protocol):
 
     version: int
     progress: Progress
+    price_list: PriceList
 
     def places(self) -> tuple[Floats, Floats]: ...
 
@@ -139,18 +142,22 @@ class _Work:
         options = parse(query.options, method.options, "options")
         _refuse_fields(query)
         include = asking.known(query.include, "include")
-        request = Request(query.method, options, include, asking.allowed(query, include))
-        costs = None
-        if query.cost is not None and request.allowed is not None:
-            costs = asking.priced(query, include, request.allowed)
+        allowed, prices = asking.allowed(query, include), None
+        if query.cost is not None and allowed is not None:
+            prices = asking.priced(query, include, allowed)
+        packed = None if allowed is None else np.packbits(allowed)
+        request = Request(query.method, options, include, packed)
         if isinstance(query, CoverQuery):
             request = request._replace(
                 target=query.target, fraction=query.fraction, confidence=query.confidence
             )
         else:
             request = request._replace(k=query.k, budget=query.budget)
-        if isinstance(query, CoverQuery) or query.budget is not None:
-            request = request._replace(costs=costs)
+        if prices is not None and (isinstance(query, CoverQuery) or query.budget is not None):
+            request = request._replace(prices=prices)
+            if are_sparse(engine.shards, scope.users):
+                engine.price_list.share(engine.shards, prices)
+                request = request._replace(prices="kept")
         if isinstance(options, SampleOptions):
             scope = scope._replace(options=options)
         engine.progress("Choosing seeds", 0, 0)

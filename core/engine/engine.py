@@ -24,6 +24,7 @@ from ..model.state import Header, State
 from ..model.status import ClockStatus, ShardStatus, Status
 from ..selection import sizing
 from ..shards import mending, transfer
+from ..shards.prices import PriceList
 from ..shards.shard import Shard
 from ..shards.steps import LocalShards, colocated, each
 from ..shards.transport import Shards
@@ -53,6 +54,7 @@ class Engine:
         self.shards = shards or LocalShards.start()
         self.progress = progress
         self.directory = Directory(state)
+        self.price_list = PriceList()
         self._next_review = header.next_review
         self._keeps_sets = False
         self._applying = False

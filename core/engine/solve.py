@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..base import limits
-from ..base.arrays import Bools, Floats, Ints
+from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.progress import Progress, silent
 from ..methods.registry import lookup
 from ..model.snapshot import Snapshot
 from ..selection.audience import Audience
 from ..selection.bounds import Bound
-from ..selection.budget import best_within, in_units, most_within
+from ..selection.budget import best_within, in_units, most_within, unit_digits
 from ..selection.candidates import Candidates
 from ..selection.cover import Cover
-from ..selection.estimates import ROUNDING, margin, z_score
 from ..selection.live import Live, Scope
 from ..selection.outcomes import (
     Outcome,
@@ -29,7 +30,9 @@ from ..selection.outcomes import (
     with_include,
 )
 from ..selection.problem import Chooser, Problem
-from ..selection.tallies import running
+from ..selection.scoring.estimates import ROUNDING, margin, z_score
+from ..selection.scoring.tallies import running
+from ..shards.prices import kept_prices
 from ..shards.transport import Shards
 
 # The rounds of the bounds. With many seeds the best y is further off, and the query longer anyway.
@@ -44,10 +47,10 @@ class Request(NamedTuple):
     method: str
     options: Any
     include: Ints
-    allowed: Bools | None
-    """Who may be chosen, unless anyone may."""
-    costs: Floats | None = None
-    """By user number, if they steer the choice."""
+    allowed: NDArray[np.uint8] | None
+    """Who may be chosen, as packed bits, unless anyone may."""
+    prices: Floats | Literal["kept"] | None = None
+    """By user number, if they steer the choice. Several shards may keep them."""
     k: int | None = None
     budget: float | None = None
     target: float | None = None
@@ -119,17 +122,13 @@ def select(
     """`snapshot` is needed by the methods that are not resident."""
     live = Live(shards, scope)
     target = _target(request, live.audience)
-    allowed = (live.present if request.allowed is None else request.allowed).copy()
-    allowed[request.include] = False
+    problem = _problem(live, request, progress)
     if request.budget is not None:
-        return _bought(live, request, allowed, progress)
-    problem = Problem(
-        live.audience.mask, allowed, request.include, progress, request.costs, live.spend
-    )
+        return _bought(live, request, problem)
 
     def start() -> Chooser:
         method: Any = lookup(request.method)
-        if not allowed.any() and request.method != "rr":
+        if not problem.allowed.any() and request.method != "rr":
             return _Nobody()
         if snapshot is None:
             return method.start(live, problem, request.options)  # type: ignore[no-any-return]
@@ -140,6 +139,21 @@ def select(
         return _seeds(live, problem, start(), request.k, request.rounds(_ROUNDS))
     cover = Cover(live, problem, target, request.confidence, request.rounds(_ROUNDS_FOR_COVER))
     return (request.method == "rr" and cover.surely()) or cover.by(start())
+
+
+def _problem(live: Live, request: Request, progress: Progress) -> Problem:
+    allowed, include, prices = live.present.copy(), request.include, request.prices
+    if request.allowed is not None:
+        allowed = np.unpackbits(request.allowed, count=len(allowed)).view(np.bool_)
+    allowed[include] = False
+    costs = scale = None
+    if isinstance(prices, str):
+        prices, scale = kept_prices(live.shards), 1.0
+    if prices is not None:
+        costs = prices.copy()
+        costs[~allowed] = 0
+        costs[include] = prices[include]
+    return Problem(live.audience.mask, allowed, include, progress, costs, live.spend, scale)
 
 
 def _target(request: Request, audience: Audience) -> float | None:
@@ -196,12 +210,13 @@ def _seeds(live: Live, problem: Problem, chooser: Chooser, k: int, rounds: int) 
     return outcome
 
 
-def _bought(live: Live, request: Request, allowed: Bools, progress: Progress) -> Outcome:
-    assert request.costs is not None and request.budget is not None
-    costs, money = in_units(request.costs, request.budget)
+def _bought(live: Live, request: Request, problem: Problem) -> Outcome:
+    assert problem.costs is not None and request.budget is not None
+    costs, money = in_units(problem.costs, request.budget)
     money = max(money - float(costs[request.include].sum()), 0)
-    allowed &= costs <= money
-    problem = Problem(live.audience.mask, allowed, request.include, progress, costs, live.spend)
+    scale = problem.price_scale and 10.0 ** unit_digits(request.budget)
+    allowed = problem.allowed & (costs <= money)
+    problem = replace(problem, allowed=allowed, costs=costs, price_scale=scale)
     count = max((request.k or limits.K) - len(request.include), 0)
     candidates = Candidates(live.choosing(), problem)
     run = best_within(candidates, money, count)

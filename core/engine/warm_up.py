@@ -8,6 +8,8 @@ from ..model.dataset import Dataset, Memberships
 from ..model.events import AddEdge, Event, Join, Leave, Move, RemoveUser, SetUser
 from ..model.queries import AudienceSpec, CoverQuery, RegionSpec, SeedsQuery
 from ..model.settings import Settings
+from ..selection import bargains
+from ..shards.steps import each
 from ..shards.transport import Shards
 from .engine import Engine
 
@@ -32,6 +34,7 @@ def warm_up(shards: Shards | None = None, indexes: Iterable[str] = ("rr",)) -> N
     engine.prepare(indexes)
     engine.apply([Leave(users[0], "club"), RemoveUser("hub"), AddEdge(users[0], users[1], time=3)])
     if "rr" in indexes:
+        each(engine.shards, bargains.warm_up)
         engine.query(SeedsQuery(k=2, budget=3, cost="price", value="price", options=_NO_ROUNDS))
         engine.query(
             CoverQuery(fraction=0.5, cost="price", audience=AudienceSpec(users=[*users[:2]]))

@@ -27,12 +27,17 @@ _SLIGHT_GAIN, _SLIGHT_SAVING = 0.001, 0.005
 _WORTH_RESPENDING = 0.02
 
 
+def unit_digits(budget: float) -> int:
+    """The decimals that `in_units` keeps."""
+    return min(14 - math.floor(math.log10(budget or 1)), 300)
+
+
 def in_units(costs: Floats, budget: float) -> tuple[Floats, float]:
     """Costs rounded up and the budget down to whole numbers, whose sums are exact.
 
     The unit is a power of ten, so that prices of 0.1 and 0.2 fit a budget of 0.3.
     """
-    digits = min(14 - math.floor(math.log10(budget or 1)), 300)
+    digits = unit_digits(budget)
     if digits < 0:
         return np.ceil(costs / 10.0**-digits), math.floor(budget / 10.0**-digits)
     scale = 10.0**digits
@@ -135,11 +140,9 @@ def _augmented(run: Run, money: float, count: int) -> Run:
 
     floor = candidates.fetch(0, run.surcharge)
     if (covered + floor * (left + run.surcharge)).max() > run.covered * (1 + _SLIGHT_GAIN):
-        users, totals = candidates.unseen()
-        weighty = totals > _SLIGHT_GAIN * run.covered
-        users, totals = users[weighty], totals[weighty]
-        hoped = hopes(candidates.problem.costs[users], totals)[1]
-        candidates.fetch_these(users[leaders(hoped, _RIVALS_FETCHED)])
+        users, totals = candidates.unseen(math.floor(_SLIGHT_GAIN * run.covered) + 1)
+        best = leaders(hopes(candidates.problem.costs[users], totals)[1], _RIVALS_FETCHED)
+        candidates.fetch_these(users[best], totals[best])
     prefixes, hoped = hopes(candidates.costs, candidates.totals)
     hoped[:included] = 0
     rivals = np.flatnonzero(hoped)

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, Floats, Ints, Longs
-from ..base.jit import lean_kernel
+from .bargains import Bargains, Shortlist, bargains
 from .counting import leaders
 from .problem import Problem
-from .samples import Postings, Samples
+from .samples import Postings, Samples, are_sparse
 
 
 class Candidates:
@@ -29,8 +29,9 @@ class Candidates:
         self.samples, self.problem = samples, problem
         self.worth = np.empty(0, np.int64) if worth is None else worth
         self.included = len(problem.include)
-        # A low price can make anyone a leader, and the shards know no prices.
-        sparse = samples.are_sparse(len(problem.allowed)) and problem.costs is None
+        self._shortlist = None if problem.price_scale is None else Shortlist(samples, problem)
+        sparse = are_sparse(samples.shards, len(problem.allowed))
+        sparse &= problem.costs is None or self._shortlist is not None
         found = samples.totals(problem.include if sparse else None)
         totals, self._offsets, self.entries, self.heaviest = found
         self._all = None if sparse else totals
@@ -75,30 +76,47 @@ class Candidates:
         if not count and (surcharge, money) in self._floors:
             return self._floors[surcharge, money]
         self.problem.spend(len(costs))
-        ratios = self._ratios = self._ratios if len(self._ratios) else np.empty(len(costs))
-        _divide(self._unseen, costs, surcharge, money, ratios)
+        found = self._bargains(costs, count, surcharge, money)
         if count:
-            users = leaders(ratios, count)
-            self._add_in_order(users, self._unseen[users], ratios[users])
-            ratios[users] = 0
-        floor = self._floors[surcharge, money] = float(ratios.max(initial=0))
-        return floor
+            self._add_in_order(found.users, found.totals, found.ratios)
+        self._floors[surcharge, money] = found.floor
+        return found.floor
 
-    def unseen(self) -> tuple[Ints, Longs]:
-        """The allowed users who cover something and are not fetched, with their totals."""
-        users = np.flatnonzero(self._unseen).astype(np.int32)
-        return users, self.all_totals()[users]
+    def unseen(self, least: int) -> tuple[Ints, Longs]:
+        """The allowed users who are not fetched and whose total is at least this, with it."""
+        if self._sparse:
+            if self._shortlist and (found := self._shortlist.reaching(self._unseen, least)):
+                return found
+            self._take_all_totals()
+        users = np.flatnonzero(self._unseen >= least).astype(np.int32)
+        return users, self._unseen[users]
 
-    def fetch_these(self, users: Ints) -> None:
+    def fetch_these(self, users: Ints, totals: Longs) -> None:
         """Fetch some of the unseen."""
-        self._add(users, self.all_totals()[users])
+        self._add(users, totals)
+
+    @property
+    def _sparse(self) -> bool:
+        return bool(self._unseen.dtype == np.bool_)
+
+    def _take_all_totals(self) -> None:
+        self._unseen = self.all_totals() * self._unseen
+
+    def _bargains(self, costs: Floats, count: int, surcharge: float, money: float) -> Bargains:
+        if self._sparse and self._shortlist is not None:
+            found = self._shortlist.best(self._unseen, count, len(self.users), surcharge, money)
+            if found is not None:
+                return found
+            self._take_all_totals()
+        self._ratios = self._ratios if len(self._ratios) else np.empty(len(costs))
+        return bargains(self._unseen, costs, count, surcharge, money, self._ratios)
 
     def _costs_of(self, users: Ints) -> Floats:
         costs = self.problem.costs
         return np.zeros(len(users)) if costs is None else costs[users]
 
     def _leaders(self, count: int) -> tuple[Ints, Longs]:
-        if self._unseen.dtype != np.bool_:
+        if not self._sparse:
             users = leaders(self._unseen, count)
             return users, self._unseen[users]
         return self.samples.best(self._unseen, count, len(self.users))
@@ -125,9 +143,3 @@ class Candidates:
             new = Postings(*map(np.concatenate, pairs))
         self._postings = new
         self.problem.spend(len(new.entries))
-
-
-@lean_kernel
-def _divide(totals: Longs, costs: Floats, surcharge: float, money: float, ratios: Floats) -> None:
-    for user in range(len(ratios)):
-        ratios[user] = totals[user] * (costs[user] <= money) / (costs[user] + surcharge)

@@ -7,12 +7,12 @@ import numpy as np
 from ..base.arrays import Ints
 from .bounds import Bound
 from .budget import cheapest_for
-from .estimates import ROUNDING, Curve, margin, z_score
 from .greedy import Greedy, Run
 from .live import Live
 from .outcomes import Outcome, by_rr_sets, curve_of, guarantee, outcome_of, scale_of, with_include
 from .problem import Chooser, Problem
-from .tallies import estimate, running
+from .scoring.estimates import ROUNDING, Curve, margin, z_score
+from .scoring.tallies import estimate, running
 
 _FIRST_TRY, _CHEAPER_TRIES = 16, 3
 # The least that could reach a level is usually about this share of what greedy takes for it.

@@ -13,8 +13,8 @@ from ..base.arrays import Ints, Longs
 from ..shards.shard import Shard
 from ..shards.steps import each
 from .problem import Problem
-from .samples import Samples
-from .survival import Survival
+from .samples import Samples, are_sparse
+from .scoring.survival import Survival
 
 # A hub covers at least this many of the heaviest sets.
 _LEAST_SETS = 4
@@ -31,7 +31,7 @@ def hub(samples: Samples, problem: Problem) -> Ints:
     if not samples.cuts or problem.costs is not None:
         return problem.include[:0]
     samples, users = samples.after(problem.include), None
-    if samples.are_sparse(len(problem.allowed)):
+    if are_sparse(samples.shards, len(problem.allowed)):
         users, totals = samples.best(problem.allowed, 1)
         heaviest = samples.totals(users).heaviest
         if totals.max(initial=0) >= _LEAST_SETS * heaviest:

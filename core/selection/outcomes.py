@@ -8,11 +8,11 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..indexes.samples.draws import CASCADE, THRESHOLD
 from .candidates import Candidates
-from .estimates import Curve, Scale
 from .greedy import Greedy
 from .hubs import heavy_sets
 from .live import Live
 from .problem import Chooser, Problem
+from .scoring.estimates import Curve, Scale
 
 _RR_SETS = (CASCADE, THRESHOLD)
 

@@ -32,6 +32,8 @@ class Problem:
     """Each user's price, if prices are to steer the choice. 0 for those who cannot be seeds."""
     spend: Callable[[int], None] = _free
     """Told of work, in list items gone through. It may raise CostlyQuery."""
+    price_scale: float | None = None
+    """If the shards keep prices: no allowed user costs less than this many times theirs."""
 
 
 class Chooser(ABC):

@@ -23,8 +23,8 @@ from .counting import Counted, leaders, leading_in, on_tier, postings_of, reachi
 
 SPARSE_FROM = 2**16
 """Below this many users, sending every total costs less than the calls that would avoid it."""
-# A user whose total leads need not lead on every shard, so shards name this many times as many.
-_DEPTH = 4
+DEPTH = 4
+"""A user who leads need not lead on every shard, so shards name this many times as many."""
 # All weights together stay below 2**_SUM_BITS, which floats hold exactly and bounds can subdivide.
 _SUM_BITS, _WEIGHT_BITS = 50, 30
 _Result = TypeVar("_Result")
@@ -74,10 +74,6 @@ class Samples:
     def after(self, given: Ints, worth: Longs | None = None) -> "Samples":
         return replace(self, given=given if self.cuts else None, worth=worth)
 
-    def are_sparse(self, users: int) -> bool:
-        """Whether totals had better stay on the shards, with so many user numbers."""
-        return self.shards.count > 1 and users >= SPARSE_FROM
-
     @property
     def cuts(self) -> bool:
         return any(tier.spec.cuts for tier in self.tiers)
@@ -85,6 +81,10 @@ class Samples:
     @property
     def tiers(self) -> tuple["Samples", ...]:
         return (self, *self.further)
+
+    @property
+    def parts(self) -> int:
+        return len(self.tiers) * self.shards.count
 
     @cached_property
     def unit(self) -> float | None:
@@ -98,7 +98,7 @@ class Samples:
 
     def totals(self, users: Ints | None = None) -> Totals:
         """For everyone, or for `users`."""
-        totals, slots, entries, heaviest = zip(*self._of_parts(totals_of, users), strict=True)
+        totals, slots, entries, heaviest = zip(*self.of_parts(totals_of, users), strict=True)
         total = totals[0].astype(np.int64)
         for more in totals[1:]:
             total += more
@@ -109,12 +109,12 @@ class Samples:
 
         Each part names its own leaders, and more only while someone unnamed could still be one.
         """
-        depth = _DEPTH * (count + passed)
+        depth = DEPTH * (count + passed)
         if np.count_nonzero(among) <= depth:
             depth = 0
         while True:
             if depth:
-                users, floors = zip(*self._of_parts(leading_in, depth), strict=True)
+                users, floors = zip(*self.of_parts(leading_in, depth), strict=True)
                 named, rest = distinct(np.concatenate(users)), sum(floors)
             else:
                 named, rest = np.flatnonzero(among).astype(np.int32), 0
@@ -123,12 +123,12 @@ class Samples:
             best = leaders(totals, count)
             if not rest or (len(best) >= count and totals[best].min() > rest):
                 return named[best], totals[best]
-            depth *= _DEPTH
+            depth *= DEPTH
 
     def near(self, least: int) -> Ints:
         """Some users, among them all whose total is at least this."""
-        share = -(-least // (len(self.tiers) * self.shards.count))
-        return distinct(np.concatenate(self._of_parts(reaching_in, share)))
+        share = -(-least // self.parts)
+        return distinct(np.concatenate(self.of_parts(reaching_in, share)))
 
     def postings(self, users: Ints, offsets: Longs) -> Postings:
         """`offsets` is from `totals`."""
@@ -140,6 +140,11 @@ class Samples:
         ends = np.cumsum(sizes).reshape(sizes.shape)
         _, *lists = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         return Postings((ends - sizes).T.copy(), ends.T.copy(), *lists)
+
+    def of_parts(self, step: Callable[..., _Result], *arguments: Any) -> list[_Result]:
+        """Run a step on each `Tier` of each shard."""
+        tiers = range(len(self.tiers))
+        return [part for number in tiers for part in self._of_tier(number, step, *arguments)]
 
     @cached_property
     def _counted(self) -> list[list[Counted]]:
@@ -156,10 +161,6 @@ class Samples:
 
         return [of(tier) for tier in self.tiers]
 
-    def _of_parts(self, step: Callable[..., _Result], *arguments: Any) -> list[_Result]:
-        tiers = range(len(self.tiers))
-        return [part for number in tiers for part in self._of_tier(number, step, *arguments)]
-
     def _of_tier(self, number: int, step: Callable[..., _Result], *arguments: Any) -> list[_Result]:
         name, count = (self._name, number), self.shards.count
         if number in self._told:
@@ -170,6 +171,11 @@ class Samples:
             self._told.add(number)
         told = [(name, own, step, *arguments) for own in self._counted[number]]
         return [part for part in scatter(self.shards, on_tier, told) if part is not None]
+
+
+def are_sparse(shards: Shards, users: int) -> bool:
+    """Whether totals had better stay on the shards, with so many user numbers."""
+    return shards.count > 1 and users >= SPARSE_FROM
 
 
 def unit_below(number: float, bits: int) -> float:

@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from ..base.arrays import Ints
+from ..base.arrays import Floats, Ints
 from ..geometry.quadtree import Quadtree
 from ..geometry.regions import Region
 from ..graph.part import Change, GraphPart, UserCopy
@@ -55,6 +55,9 @@ class Shard:
         self.settings, self.version, self.understudy = settings, None, None
         self.edited = self.conversation = None
         self.memo = {}
+        self.prices: Floats = np.empty(0)
+        """By user number, as `prices.PriceList` last shared them."""
+        self.price_edition = ""
         self.graph = GraphPart(self.number, self.count, model, settings.window_seconds)
         self.present = np.zeros(0, np.bool_)
         """By local number: whether it is a user's."""
@@ -84,4 +87,5 @@ class Shard:
     @property
     def nbytes(self) -> int:
         indexes = sum(resident.nbytes for resident in self.residents.values())
-        return self.graph.nbytes + self.present.nbytes + self.quadtree.nbytes + indexes
+        per_user = self.present.nbytes + self.prices.nbytes + self.quadtree.nbytes
+        return self.graph.nbytes + per_user + indexes

@@ -17,8 +17,8 @@ from ..base.errors import InputError
 from ..engine.asking import Asking, total_cost
 from ..engine.engine import Engine
 from ..selection import sizing
-from ..selection.estimates import Curve
 from ..selection.live import Live, Scope
+from ..selection.scoring.estimates import Curve
 from ..shards.steps import colocated
 from ..shards.transport import Shards
 from .model import Watch

@@ -1,13 +1,16 @@
 """Totals stay on the shards, and that changes no answer."""
 
+import numpy as np
 import pytest
 
-from seedstream.core.selection import samples, sizing
+from seedstream.core.model.events import RemoveUser, SetUser
+from seedstream.core.selection import bargains, samples, sizing
 from seedstream.core.shards.steps import LocalShards
 from tests.core.selection.test_optimum import network
 from tests.support.campaigns import ask
 
 MOST = {"where": {"worth": {"min": 0.3}}}
+BOUGHT = {"k": None, "budget": 20, "cost": "worth"}
 
 
 @pytest.fixture(autouse=True)
@@ -33,6 +36,36 @@ def test_leading_candidates_alone_give_the_same_answers():
         assert ask(split, **query) == ask(whole, **query)
 
 
+@pytest.mark.parametrize("patience", [0.5, np.inf])
+def test_prices_on_the_shards_give_the_same_answers(monkeypatch, patience):
+    monkeypatch.setattr(bargains, "_PATIENCE", patience)
+    whole, split = (network(0, 12_000, shards, per_user=8)[0] for shards in (1, 3))
+    queries = [
+        {"budget": 0},
+        {"budget": 3, "exclude": list(range(6000))},
+        {"budget": 400, "include": [0], "audience": MOST},
+        {"budget": 300, "k": 10, "value": "worth"},
+        {"budget": 1e20, "k": 3},
+        {"budget": 0.3, "cost": "worth"},
+        {"budget": 40, "cost": "worth", "candidates_where": MOST["where"]},
+        {"budget": 2000, "cost": "worth"},
+        {"fraction": 0.05},
+        {"fraction": 0.1, "cost": "worth", "include": [7]},
+    ]
+    changes = [
+        SetUser(user="0", attributes={"price": 0.25}),
+        SetUser(user="1", attributes={"price": None}),
+        SetUser(user="new", attributes={"price": 0, "worth": 1}),
+        RemoveUser(user="2"),
+    ]
+    for query in queries:
+        query = {"cost": "price"} | query
+        assert ask(split, **query) == ask(whole, **query)
+        for engine in whole, split:
+            engine.apply(changes[:1])
+        changes = changes[1:]
+
+
 def test_the_hub_of_large_cascades_is_the_same():
     answers = []
     for shards in 1, 3:
@@ -56,9 +89,9 @@ def test_shards_that_have_forgotten_a_query_are_told_again(monkeypatch):
     assert ask(engine, k=20, value="worth") == expected
 
 
-@pytest.mark.parametrize("fields", [{}, {"audience": MOST}, {"value": "worth"}])
+@pytest.mark.parametrize("fields", [{}, {"audience": MOST}, {"value": "worth"}, BOUGHT])
 def test_the_shards_name_few_of_the_users(monkeypatch, fields):
-    engine, _ = network(0, 20_000, 3, per_user=8)
+    engine, _ = network(0, 70_000, 3, per_user=2)
     named = []
 
     def counting(step):
@@ -71,5 +104,5 @@ def test_the_shards_name_few_of_the_users(monkeypatch, fields):
 
     for step in "totals_of", "leading_in":
         monkeypatch.setattr(samples, step, counting(getattr(samples, step)))
-    ask(engine, k=5, **fields)
-    assert 0 < max(named) < 20_000 / 4
+    ask(engine, **{"k": 5} | fields)
+    assert 0 < max(named) < 70_000 / 4

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Floats, Ints, Longs
-from ..base.jit import kernel
-from ..base.machine import unsigned, unsigned32
-from ..graph.lists import Arena, span
-from ..indexes.samples.spec import Spec
-from ..indexes.samples.upkeep import pool_of
-from ..shards.shard import Shard
-from ..shards.steps import scatter
-from .audience import by_shard
-from .samples import Samples
+from ...base.arrays import Floats, Ints, Longs
+from ...base.jit import kernel
+from ...base.machine import unsigned, unsigned32
+from ...graph.lists import Arena, span
+from ...indexes.samples.spec import Spec
+from ...indexes.samples.upkeep import pool_of
+from ...shards.shard import Shard
+from ...shards.steps import scatter
+from ..audience import by_shard
+from ..samples import Samples
 
 # Values are rounded to this many parts of the largest, so that their squares add up in 64 bits.
 _PARTS = 2**16

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints, Longs
-from ..base.jit import kernel
-from ..base.machine import unsigned, unsigned32
-from ..graph.lists import Arena, span
-from ..indexes.samples.pool import Spec
-from ..indexes.samples.upkeep import pool_of
-from ..shards import steps
-from ..shards.shard import Shard
-from .audience import by_position, by_shard, marking
-from .samples import Samples, unit_below
+from ...base.arrays import Bools, Floats, Ints, Longs
+from ...base.jit import kernel
+from ...base.machine import unsigned, unsigned32
+from ...graph.lists import Arena, span
+from ...indexes.samples.pool import Spec
+from ...indexes.samples.upkeep import pool_of
+from ...shards import steps
+from ...shards.shard import Shard
+from ..audience import by_position, by_shard, marking
+from ..samples import Samples, unit_below
 from .survival import Survival
 
 _NONE = np.empty(0, np.int64)

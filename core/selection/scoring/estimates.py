@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
-from .audience import Audience
-from .hubs import HeavySets
-from .samples import Samples
+from ...base.arrays import Floats, Ints
+from ..audience import Audience
+from ..hubs import HeavySets
+from ..samples import Samples
 from .survival import Survival
 from .tallies import estimate, running
 

@@ -1,0 +1,1 @@
+"""What the sets that given seeds cover say of their spread."""
