@@ -44,6 +44,7 @@ class Spill:
         self._files: dict[str, ArrayFile] = {}
         self._edges, self._members = Runs(self._put), SpilledMembers(self._put)
         self._telling_times = NO_VALUES
+        self._edges_have_times = False
         self._checksums: dict[str, list[int]] = {}
         self._join_checksums: dict[str, list[int]] = {}
 
@@ -60,7 +61,7 @@ class Spill:
             columns = np.array(targets, "<i4"), np.array(sources, "<i4"), np.array(weights, "<f8")
             _add_to_checksums(self._checksums, layer, *columns)
             times = NO_VALUES if times is None else np.array(times, "<f8")
-            self._note(times)
+            self._edges_have_times |= len(times) > 0
             self._edges.add(layer, Ties(*columns, times))
 
     def join(self, kind: str, users: Ints, activities: Ints, times: Floats | None = None) -> None:
@@ -86,6 +87,8 @@ class Spill:
         """
         from ...core.graph.conversion import Elsewhere, state_of
 
+        if settings.window is not None and self._edges_have_times:
+            self._note_edges(len(dataset.users), progress)
         last_joins: dict[str, float] = {}
         for kind, times in self._members.merge(dataset, settings.window is not None, progress):
             self._note(times)
@@ -134,6 +137,20 @@ class Spill:
         """Keep the times from which the clock is read, and the earliest to be checked."""
         known = np.unique(np.concatenate([self._telling_times, times[~np.isnan(times)]]))
         self._telling_times = np.concatenate([known[:1], known[-LATEST_TIMES:]])
+
+    def _note_edges(self, users: int, progress: Progress) -> None:
+        """An edge has one time, however often it is repeated. So the clock takes a pass."""
+        from ...core.graph.merging import group, without_repeats
+
+        sizes, places = self._edges.sizes(users), np.zeros(users, np.int32)
+        for piece in ranges(sizes):
+            progress("reading times", piece.start, int(sizes.sum()))
+            layers: dict[str, list[Ties]] = {}
+            for name, ties in self._edges.read(piece):
+                layers.setdefault(name, []).append(ties)
+            for parts in layers.values():
+                grouped = group(piece.last - piece.first, *Ties.joined(parts, True))
+                self._note(without_repeats(grouped, places).times)
 
     def _merged(
         self, state: State, links: Runs, progress: Progress

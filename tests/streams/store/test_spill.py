@@ -82,6 +82,28 @@ def test_slots_sums_and_times_are_those_of_a_load_in_memory(tmp_path, seed, wind
     assert same_state(state, expected)
 
 
+@pytest.mark.parametrize(
+    ("more", "time"),
+    [
+        ([("x", "a", 500), ("x", "a", 600)], 99),
+        ([("x", "a", 500), ("y", "a", 600), ("y", "a", "")], 500),
+        ([("x", "a", 500), ("x", "b", 600)], 500),
+    ],
+)
+def test_a_repeated_edge_is_one_witness_of_the_clock(tmp_path, monkeypatch, more, time):
+    rows = [(f"u{number}", "ab"[number % 2], number) for number in range(1, 100)] + more
+    lines = (f"{user},hub,{layer},{at and 10**9 + at}\n" for user, layer, at in rows)
+    (file := tmp_path / "edges.csv").write_text("source,target,layer,time\n" + "".join(lines))
+    inputs, settings = Inputs(edges=[(None, file)]), Settings(window=40)
+    expected = state_of(load(inputs, settings).dataset, settings)
+    monkeypatch.setattr(edge_files, "ROWS_IN_MEMORY", 10)
+    with Spill(tmp_path) as spilled:
+        state = spilled.state(load(inputs, settings, spill=spilled).dataset, settings)
+        assert spilled.used
+        assert state.header.clock.time == 10**9 + time
+        assert same_state(state, expected)
+
+
 def test_the_fingerprint_follows_the_edges_and_not_their_pieces(tmp_path):
     def digest(size, weight=1.0):
         users = np.arange(USERS, dtype=np.int32)
