@@ -17,7 +17,7 @@ from ..source import SOURCE, STORED_FLAGS, Source, stored_source
 from ..terminal import progress
 
 if TYPE_CHECKING:
-    from ....core.graph.conversion import EdgePiece
+    from ....core.graph.conversion import EdgePiece, MemberPiece
     from ....core.model.dataset import Dataset
     from ....core.model.settings import Settings
     from ....streams.store import Store
@@ -68,7 +68,8 @@ def write_export(dataset: Dataset, settings: Settings, destination: Path) -> Non
         report("writing files", 0, 0)
         files.export(dataset, destination)
     edges = sum(len(layer.sources) for layer in dataset.layers.values())
-    _finish_export(len(dataset.users), edges, settings, destination)
+    joins = sum(len(kind.users) for kind in dataset.activities.values())
+    _finish_export(len(dataset.users), edges, joins, settings, destination)
 
 
 def _export_in_pieces(source: Source, destination: Path) -> None:
@@ -76,24 +77,34 @@ def _export_in_pieces(source: Source, destination: Path) -> None:
     from ....streams import files
 
     sizes: list[int] = []
+    joins: list[int] = []
 
     def counted(piece: EdgePiece) -> EdgePiece:
         sizes.append(len(piece[1].sources))
         report("writing edges", sum(sizes), 0)
         return piece
 
+    def seated(piece: MemberPiece) -> MemberPiece:
+        joins.append(len(piece[1].users))
+        report("writing memberships", sum(joins), 0)
+        return piece
+
     with progress(kernels=True) as report:
         report("reading the store", 0, 0)
         with _store_of(source, destination) as store, store.opened() as stored:
             dataset, edges, members = replayed(stored.state, stored.batches(), report)
-            files.export(dataset, destination, map(counted, edges), members)
-    _finish_export(len(dataset.users), sum(sizes), stored.state.header.settings, destination)
+            files.export(dataset, destination, map(counted, edges), map(seated, members))
+    settings = stored.state.header.settings
+    _finish_export(len(dataset.users), sum(sizes), sum(joins), settings, destination)
 
 
-def _finish_export(users: int, edges: int, settings: Settings, destination: Path) -> None:
+def _finish_export(
+    users: int, edges: int, joins: int, settings: Settings, destination: Path
+) -> None:
     (destination / _SETTINGS_FILE).write_text(_toml(settings), "utf-8")
+    more = f", with {joins:,} memberships" if joins else ""
     say(
-        f"Wrote {users:,} users and {edges:,} edges. Load them with "
+        f"Wrote {users:,} users and {edges:,} edges{more}. Load them with "
         f"--folder {destination} --config {destination / _SETTINGS_FILE}"
     )
 

@@ -29,7 +29,8 @@ def test_an_export_in_pieces_loads_as_the_stored_network(cli, folder, tmp_path, 
     monkeypatch.setattr(replay, "BLOCK", 10)
     engine = read_folder(folder)
     ran = cli("export copy --data-dir state")
-    assert f"and {engine.status().edges} edges" in ran.err
+    status = engine.status()
+    assert f"and {status.edges} edges, with {status.memberships} memberships" in ran.err
     Network.from_files(folder=tmp_path / "copy", **SETTINGS).save(tmp_path / "again")
     loaded, expected = read_folder(tmp_path / "again").dataset(), engine.dataset()
     assert described(loaded) == described(expected)
