@@ -201,12 +201,12 @@ class Store:
                 return
             if not self.empty and not self._ends_batch(version):
                 raise ValueError(f"no stored batch ends at version {version}")
-            self._drop_unused_chunks()
+            self._drop_unused()
             try:
                 self._write_checkpoint(state, records or {})
             finally:
                 with contextlib.suppress(StoreWriteError):  # The next checkpoint tries again.
-                    self._drop_unused_chunks()
+                    self._drop_unused()
             with contextlib.suppress(StoreWriteError):
                 if self._head.removal is not None:
                     self._finish_erasing()
@@ -278,13 +278,17 @@ class Store:
             removal = reading.pending_removal(connection) if emptied else time.time()
             self._commit(replace(self._head, removal=removal))
 
-    def _drop_unused_chunks(self) -> None:
-        """Free the pages of replaced and unfinished checkpoints, for the next one to reuse."""
-        dropped = 1
-        while dropped:
-            with self._transaction() as connection:
-                dropped = writing.drop_unused_chunk(connection, self._head)
-                connection.commit()
+    def _drop_unused(self) -> None:
+        """Free the pages of replaced and unfinished checkpoints and of old batches, for reuse.
+
+        Both grow with the network, so they go a little at a time, with appends in between.
+        """
+        for drop in writing.drop_unused_batches, writing.drop_unused_chunk:
+            dropped = 1
+            while dropped:
+                with self._transaction() as connection:
+                    dropped = drop(connection, self._head)
+                    connection.commit()
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

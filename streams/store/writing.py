@@ -1,11 +1,15 @@
 """Changes to a store's tables. Each belongs in a transaction, which must also write the head."""
 
+from bisect import bisect
 from collections.abc import Mapping
+from itertools import accumulate
 from sqlite3 import Connection
 
 from msgspec.structs import replace
 
 from .schema import Head, checksum
+
+_BATCHES_AT_ONCE, _BYTES_AT_ONCE = 4096, 2**20
 
 RecordChanges = Mapping[tuple[str, str], bytes | None]
 """Bodies by kind and key. None deletes."""
@@ -25,9 +29,9 @@ def change_records(connection: Connection, head: Head, changes: RecordChanges) -
 
 
 def put_in_force(connection: Connection, head: Head, version: int, length: int) -> Head:
-    """Go over to the next checkpoint, whose chunks are written, and drop the batches in it."""
-    connection.execute("DELETE FROM log WHERE version <= ?", (version,))
-    (log_bytes,) = connection.execute("SELECT total(length(body)) FROM log").fetchone()
+    """Go over to the next checkpoint, whose chunks are written. Readers skip the batches in it."""
+    later = "SELECT total(length(body)) FROM log WHERE version > ?"
+    (log_bytes,) = connection.execute(later, (version,)).fetchone()
     return replace(
         head,
         version=max(version, head.version),
@@ -37,6 +41,18 @@ def put_in_force(connection: Connection, head: Head, version: int, length: int) 
         checked_chunks=True,
         log_bytes=int(log_bytes),
     )
+
+
+def drop_unused_batches(connection: Connection, head: Head) -> int:
+    """Overwrite and free the first few batches that the checkpoint includes. Says how many."""
+    oldest = connection.execute(
+        "SELECT version, length(body) FROM log WHERE version <= ? ORDER BY version LIMIT ?",
+        (head.checkpoint_version, _BATCHES_AT_ONCE),
+    ).fetchall()
+    fitting = bisect([*accumulate(length for _, length in oldest)], _BYTES_AT_ONCE)
+    versions = [(version,) for version, _ in oldest[: max(fitting, 1)]]
+    connection.executemany("DELETE FROM log WHERE version = ?", versions)
+    return len(versions)
 
 
 def drop_unused_chunk(connection: Connection, head: Head) -> int:

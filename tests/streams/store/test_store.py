@@ -25,6 +25,7 @@ from seedstream.streams.store import (
     decode_state,
     encode_state,
     replace_store,
+    writing,
 )
 
 WAL, LOCK = f"{FILE_NAME}-wal", "seedstream.lock"
@@ -116,6 +117,34 @@ def test_a_checkpoint_keeps_later_batches(store):
     store.checkpoint(state_at(2))
     assert (store.load().state.header.version, len(store.load().log)) == (5, 1)
     assert checked_version(store.folder, read_only=True) == 9
+
+
+def test_old_batches_go_a_few_at_a_time_and_those_left_over_are_skipped(tmp_path, monkeypatch):
+    def logged():
+        with contextlib.closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
+            return [version for (version,) in connection.execute("SELECT version FROM log")]
+
+    def failing(connection, head):
+        if len(counts) == 4:
+            raise sqlite3.OperationalError("disk I/O error")
+        counts.append(drop(connection, head))
+        return counts[-1]
+
+    drop, counts = writing.drop_unused_batches, []
+    monkeypatch.setattr(writing, "_BATCHES_AT_ONCE", 3)
+    monkeypatch.setattr(writing, "_BYTES_AT_ONCE", 1000)
+    with Store(tmp_path) as store, monkeypatch.context() as patch:
+        store.checkpoint(state_at(0))
+        versions = [append(store, count) for count in (1, 1, 1, 1, 500, 1, 1)]
+        patch.setattr(writing, "drop_unused_batches", failing)
+        store.checkpoint(state_at(versions[-2]))
+    assert (counts, logged()) == ([0, 3, 1, 1], versions[-2:])
+    with Store(tmp_path) as store:
+        store.check()
+        assert [len(batch) for batch in store.load().batches()] == [1]
+        assert store.batches_after(versions[-3], 1000) is None
+        store.checkpoint(state_at(versions[-1]))
+    assert logged() == []
 
 
 def test_batches_and_backups_go_on_during_a_checkpoint(store, tmp_path):
