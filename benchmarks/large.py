@@ -42,7 +42,7 @@ def run(data: Path) -> Iterator[Table]:
         ["Code", "Shards", "Server", "Coordinator", "Largest shard", "Its data"],
     )
     with tempfile.TemporaryDirectory() as folder:
-        file = _generate(Path(folder) / "edges.csv", users)
+        file = generate(Path(folder) / "edges.csv", users)
         for code in dict(runs):  # Compile the kernels.
             with Service(env=environment(code == "release")):
                 pass
@@ -55,7 +55,7 @@ def run(data: Path) -> Iterator[Table]:
     yield memory
 
 
-def _generate(file: Path, users: int) -> Path:
+def generate(file: Path, users: int) -> Path:
     """Both ends follow a power law of exponent 2.5 (Chung and Lu 2002)."""
     rng = np.random.default_rng(0)
     ids, offset, rows = rng.permutation(users), 50, users * _DEGREE
