@@ -10,7 +10,6 @@ from tests.core.selection.test_optimum import network
 from tests.support.campaigns import ask
 
 MOST = {"where": {"worth": {"min": 0.3}}}
-BOUGHT = {"k": None, "budget": 20, "cost": "worth"}
 
 
 @pytest.fixture(autouse=True)
@@ -89,9 +88,18 @@ def test_shards_that_have_forgotten_a_query_are_told_again(monkeypatch):
     assert ask(engine, k=20, value="worth") == expected
 
 
-@pytest.mark.parametrize("fields", [{}, {"audience": MOST}, {"value": "worth"}, BOUGHT])
-def test_the_shards_name_few_of_the_users(monkeypatch, fields):
-    engine, _ = network(0, 70_000, 3, per_user=2)
+@pytest.mark.parametrize(
+    ("users", "per_user", "fields"),
+    [
+        (20_000, 8, {"k": 5}),
+        (20_000, 8, {"k": 5, "audience": MOST}),
+        (20_000, 8, {"k": 5, "value": "worth"}),
+        # With fewer users, a priced query soon finds it cheaper to take every total.
+        (70_000, 2, {"budget": 20, "cost": "worth"}),
+    ],
+)
+def test_the_shards_name_few_of_the_users(monkeypatch, users, per_user, fields):
+    engine, _ = network(0, users, 3, per_user=per_user)
     named = []
 
     def counting(step):
@@ -104,5 +112,5 @@ def test_the_shards_name_few_of_the_users(monkeypatch, fields):
 
     for step in "totals_of", "leading_in":
         monkeypatch.setattr(samples, step, counting(getattr(samples, step)))
-    ask(engine, **{"k": 5} | fields)
-    assert 0 < max(named) < 70_000 / 4
+    ask(engine, **fields)
+    assert 0 < max(named) < users / 4
