@@ -26,6 +26,13 @@ def with_room(array: NDArray[_Item], length: int, fill: float = 0) -> NDArray[_I
     return grown
 
 
+def padded(array: NDArray[_Item], length: int, fill: float) -> NDArray[_Item]:
+    """Exactly `length` items: a view of the first ones, or a copy that is filled up."""
+    if len(array) >= length:
+        return array[:length]
+    return np.concatenate([array, np.full(length - len(array), fill, array.dtype)])
+
+
 def longer(array: NDArray[_Item], used: int, room: int) -> NDArray[_Item]:
     """An array with the first `used` rows of this one, and `room` more that may hold anything."""
     if used + room <= len(array):

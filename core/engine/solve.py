@@ -142,9 +142,11 @@ def select(
 
 
 def _problem(live: Live, request: Request, progress: Progress) -> Problem:
-    allowed, include, prices = live.present.copy(), request.include, request.prices
-    if request.allowed is not None:
-        allowed = np.unpackbits(request.allowed, count=len(allowed)).view(np.bool_)
+    include, prices = request.include, request.prices
+    if request.allowed is None:
+        allowed = live.present.copy()
+    else:
+        allowed = np.unpackbits(request.allowed, count=len(live.present)).view(np.bool_)
     allowed[include] = False
     costs = scale = None
     if isinstance(prices, str):

@@ -10,7 +10,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from ..base.arrays import Array, Bools, Floats, Ints, with_room
+from ..base.arrays import Array, Bools, Floats, Ints, padded, with_room
 from ..base.errors import InputError
 from ..base.parsing import identifier
 from .events import LARGEST_NUMBER, MOST_ATTRIBUTES, TEXT_LENGTH, Value, check_value
@@ -96,11 +96,11 @@ class Column:
 
     def numbers(self, count: int) -> Floats:
         """The numbers of the first `count` users; NaN where there is none, or a label."""
-        return _padded(self._numbers, count, np.nan)
+        return padded(self._numbers, count, np.nan)
 
     def codes(self, count: int) -> Ints:
         """The positions in `labels` of the first `count` users; -1 for none, or a number."""
-        return _padded(self._codes, count, -1)
+        return padded(self._codes, count, -1)
 
     def present(self, count: int) -> Bools:
         """Which of the first `count` users have a value."""
@@ -254,9 +254,3 @@ class Attributes:
 
     def __repr__(self) -> str:
         return f"Attributes({self.kinds()})"
-
-
-def _padded(array: Array, count: int, fill: float) -> Array:
-    if len(array) >= count:
-        return array[:count]
-    return np.concatenate([array, np.full(count - len(array), fill, array.dtype)])

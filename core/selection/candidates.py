@@ -50,7 +50,7 @@ class Candidates:
     @property
     def postings(self) -> Postings:
         if self._postings is None:
-            self._add(self.users[:0], self.totals[:0])
+            self.fetch_these(self.users[:0], self.totals[:0])
         assert self._postings is not None
         return self._postings
 
@@ -93,7 +93,23 @@ class Candidates:
 
     def fetch_these(self, users: Ints, totals: Longs) -> None:
         """Fetch some of the unseen."""
-        self._add(users, totals)
+        old = self._postings
+        if old is not None and not len(users):
+            return
+        self._unseen[users] = 0
+        self._floors.clear()
+        self.users = np.concatenate([self.users, users])
+        self.costs = np.concatenate([self.costs, self._costs_of(users)])
+        self.totals = np.concatenate([self.totals, totals])
+        wanted = self.users if old is None else users
+        new = self.samples.postings(wanted, self._offsets)
+        if old is not None:
+            shift = len(old.entries)
+            new = new._replace(starts=new.starts + shift, ends=new.ends + shift)
+            pairs: Iterable[Any] = zip(old, new, strict=True)
+            new = Postings(*map(np.concatenate, pairs))
+        self._postings = new
+        self.problem.spend(len(new.entries))
 
     @property
     def _sparse(self) -> bool:
@@ -123,23 +139,4 @@ class Candidates:
 
     def _add_in_order(self, users: Ints, totals: Longs, keys: Floats | Longs) -> None:
         order = np.argsort(-keys, kind="stable")
-        self._add(users[order], totals[order])
-
-    def _add(self, users: Ints, totals: Longs) -> None:
-        old = self._postings
-        if old is not None and not len(users):
-            return
-        self._unseen[users] = 0
-        self._floors.clear()
-        self.users = np.concatenate([self.users, users])
-        self.costs = np.concatenate([self.costs, self._costs_of(users)])
-        self.totals = np.concatenate([self.totals, totals])
-        wanted = self.users if old is None else users
-        new = self.samples.postings(wanted, self._offsets)
-        if old is not None:
-            shift = len(old.entries)
-            new = new._replace(starts=new.starts + shift, ends=new.ends + shift)
-            pairs: Iterable[Any] = zip(old, new, strict=True)
-            new = Postings(*map(np.concatenate, pairs))
-        self._postings = new
-        self.problem.spend(len(new.entries))
+        self.fetch_these(users[order], totals[order])

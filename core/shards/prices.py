@@ -4,7 +4,7 @@ import uuid
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, padded
 from .shard import Shard
 from .steps import each, scatter
 from .transport import Shards
@@ -19,7 +19,7 @@ class PriceList:
 
     def share(self, shards: Shards, prices: Floats) -> None:
         """Have all shards keep these, which are by user number."""
-        self._prices, base = _padded(self._prices, len(prices)), self._edition
+        self._prices, base = padded(self._prices, len(prices), np.nan), self._edition
         # As bits, so that those without a price are unchanged.
         users = np.flatnonzero(self._prices.view(np.int64) != prices.view(np.int64))
         changes = users.astype(np.int32), prices[users]
@@ -36,16 +36,10 @@ def kept_prices(shards: Shards) -> Floats:
     return scatter(shards, _read, [(), *[None] * (shards.count - 1)])[0]
 
 
-def _padded(prices: Floats, count: int) -> Floats:
-    if len(prices) >= count:
-        return prices[:count]
-    return np.concatenate([prices, np.full(count - len(prices), np.nan)])
-
-
 def _amend(shard: Shard, base: str, edition: str, count: int, users: Ints, prices: Floats) -> bool:
     if shard.price_edition != base:
         return False
-    shard.prices, shard.price_edition = _padded(shard.prices, count), edition
+    shard.prices, shard.price_edition = padded(shard.prices, count, np.nan), edition
     shard.prices[users] = prices
     return True
 

@@ -143,8 +143,9 @@ class Spill:
         from ...core.graph.merging import group, without_repeats
 
         sizes, places = self._edges.sizes(users), np.zeros(users, np.int32)
+        total = int(sizes.sum())
         for piece in ranges(sizes):
-            progress("reading times", piece.start, int(sizes.sum()))
+            progress("reading times", piece.start, total)
             layers: dict[str, list[Ties]] = {}
             for name, ties in self._edges.read(piece):
                 layers.setdefault(name, []).append(ties)
